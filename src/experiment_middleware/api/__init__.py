@@ -1,0 +1,1 @@
+"""HTTP handlers, written once on Werkzeug: parse, call a service, render."""

@@ -1,0 +1,99 @@
+"""Finds the handler for one of our own routes, and turns what it raises into an answer."""
+
+from collections.abc import Mapping
+from io import BytesIO
+from typing import Any
+
+from pydantic.alias_generators import to_camel
+from werkzeug.exceptions import HTTPException, MethodNotAllowed
+from werkzeug.routing import Map, Rule
+from werkzeug.wrappers import Request as WerkzeugRequest
+from werkzeug.wrappers import Response
+
+from ..assignment.request import Request
+from ..model import errors
+from ..services.hub import Services
+from . import public, tracker
+from .call import SMALL_BODY, Call, Route, plain_error
+
+_STATUSES = (
+    (errors.InvalidInput, 400),
+    (errors.Unauthorized, 401),
+    (errors.Forbidden, 403),
+    (errors.NotFound, 404),
+    (errors.Conflict, 409),
+    (errors.TooLarge, 413),
+    (errors.RateLimited, 429),
+)
+_RETRY_SECONDS = 5
+
+
+class Application:
+    def __init__(self, services: Services) -> None:
+        settings = services.settings
+        self._services = services
+        self._mount = settings.mount
+        self._routes = [*public.routes(settings), *tracker.routes(settings)]
+        rules = [Rule(route.path, methods=[route.method], endpoint=index) for index, route in enumerate(self._routes)]
+        self._map = Map(rules, merge_slashes=False, strict_slashes=False).bind("")
+        self.prefixes = (settings.mount, settings.events_path, f"{settings.api_root}/tenants/")
+
+    def claims(self, path: str) -> bool:
+        """All under the mount is ours. At the root, the host keeps whatever is not exactly one of our paths."""
+        return path == self._mount or path.startswith(f"{self._mount}/") or bool(self._map.allowed_methods(path))
+
+    def body_limit(self, sender: Request) -> int:
+        try:
+            return self._match(sender.method, sender.path)[0].body_limit
+        except HTTPException:
+            return SMALL_BODY
+
+    def _match(self, method: str, path: str) -> tuple[Route, Mapping[str, Any]]:
+        index, arguments = self._map.match(path, method)
+        return self._routes[index], arguments
+
+    def handle(self, sender: Request, environ: dict[str, Any], body: bytes | None) -> Response:
+        """Blocks on the store. Never raises."""
+        try:
+            route, arguments = self._match(sender.method, sender.path)
+        except MethodNotAllowed as error:
+            allowed = sorted(error.valid_methods or ())
+            route = self._match(allowed[0], sender.path)[0]
+            response = route.error(f"the method must be one of: {', '.join(allowed)}", 405)
+            response.headers["allow"] = ", ".join(allowed)
+        except HTTPException:
+            return plain_error("no such route", 404)
+        else:
+            request = WerkzeugRequest(_with_body(environ, body or b""), populate_request=False)
+            try:
+                response = route.handler(Call(self._services, sender, request, body, route.body_limit), **arguments)
+            except Exception as error:
+                response = self._failure(route, error)
+        response.headers.update({"x-content-type-options": "nosniff", **route.headers})
+        return response
+
+    def _failure(self, route: Route, error: Exception) -> Response:
+        if isinstance(error, errors.InvalidInput):
+            place = [
+                to_camel(part).rstrip("_") if isinstance(part, str) and "_" in part else part for part in error.place
+            ]
+            error = errors.InvalidInput(error.problem, *place)
+        status = next((status for kind, status in _STATUSES if isinstance(error, kind)), None)
+        if status is None:
+            # A plugin's store may raise anything when it is down. Its words may name hosts, so they are only logged.
+            counter = "store_errors" if isinstance(error, errors.ExperimentsError | OSError) else "internal_errors"
+            self._services.health.fault(counter, f"{route.method} {route.path} failed", error)
+            response = route.error("the store is unavailable; try again shortly", 503)
+            response.headers["retry-after"] = str(_RETRY_SECONDS)
+            return response
+        response = route.error(str(error), status)
+        if isinstance(error, errors.RateLimited):
+            response.headers["retry-after"] = str(error.retry_after)
+        if isinstance(error, errors.Unauthorized):
+            response.headers["www-authenticate"] = "Bearer"
+        return response
+
+
+def _with_body(environ: dict[str, Any], body: bytes) -> dict[str, Any]:
+    """The adapter has read the stream already."""
+    return environ | {"wsgi.input": BytesIO(body), "CONTENT_LENGTH": str(len(body)), "wsgi.input_terminated": True}

@@ -1,0 +1,47 @@
+"""Serves the browser tracker, and takes its word that a prefetched page was shown."""
+
+import json
+from functools import partial
+from importlib.resources import files
+
+from werkzeug.wrappers import Response
+
+from ..model.settings import Settings
+from ..services.limiter import network_of
+from ..services.prefetch import redeem_ticket
+from .call import Call, Route, json_response
+
+_SCRIPT_HEADERS = {"cache-control": "public, max-age=3600", "access-control-allow-origin": "*"}
+
+
+def routes(settings: Settings) -> list[Route]:
+    module = _source("tracker.mjs").replace('PREFIX = "cachely"', f"PREFIX = {json.dumps(settings.prefix)}")
+    module = module.replace('ENDPOINT = "/api/ai-experiments/events"', f"ENDPOINT = {json.dumps(settings.events_path)}")
+    classic = module.replace("export function", "function") + _source("page.js")
+    script = f'(() => {{\n"use strict";\n{classic}}})();\n'
+    return [
+        Route("GET", f"{settings.mount}/tracker.mjs", partial(_script, module)),
+        Route("GET", f"{settings.mount}/tracker.js", partial(_script, script)),
+        Route("POST", f"{settings.mount}/shown", shown),
+    ]
+
+
+def _source(name: str) -> str:
+    return (files(__package__) / "static" / name).read_text(encoding="utf-8")
+
+
+def _script(source: str, call: Call) -> Response:
+    response = Response(source, headers=_SCRIPT_HEADERS, mimetype="text/javascript")
+    response.add_etag()
+    return response.make_conditional(call.request)
+
+
+def shown(call: Call) -> Response:
+    services = call.services
+    if keys := services.catalog.snapshot.keys:
+        network = network_of(call.sender.address(services.settings.client_ip_header))
+        services.event_limiter.hit(keys.pepper, network, "/shown")
+    response = json_response({"ok": True})
+    if changed := redeem_ticket(services, call.sender, call.body().decode("latin-1")):
+        response.headers.extend(services.recognition.set_cookie(call.sender, *changed))
+    return response

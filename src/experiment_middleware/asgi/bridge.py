@@ -1,0 +1,66 @@
+"""Answers a request for one of our own routes, whose handlers are written on Werkzeug."""
+
+from io import BytesIO
+from typing import Any
+
+from anyio import move_on_after
+from starlette.types import Receive, Send
+
+from ..api.app import Application
+from .exchange import ASGIExchange
+from .threads import Lane
+
+_BODY_SECONDS = 15
+
+
+async def answer(application: Application, lane: Lane, exchange: ASGIExchange, receive: Receive, send: Send) -> None:
+    body = await _read(receive, application.body_limit(exchange))
+    environ = _environ(exchange, body or b"")
+    response = await lane.run(application.handle, exchange, environ, body)
+    chunks, _, headers = response.get_wsgi_response(environ)
+    encoded = [(name.lower().encode("latin-1"), value.encode("latin-1")) for name, value in headers]
+    try:
+        await send({"type": "http.response.start", "status": response.status_code, "headers": encoded})
+        if response.is_streamed:
+            remaining = iter(chunks)
+            while (chunk := await lane.run(next, remaining, None)) is not None:
+                await send({"type": "http.response.body", "body": chunk, "more_body": True})
+        await send({"type": "http.response.body", "body": b"" if response.is_streamed else b"".join(chunks)})
+    finally:
+        response.close()
+
+
+async def _read(receive: Receive, limit: int) -> bytes | None:
+    """Stops once past the limit. None if the sender stalls or leaves."""
+    body = bytearray()
+    with move_on_after(_BODY_SECONDS):
+        while (message := await receive())["type"] == "http.request":
+            body += message.get("body", b"")[: limit + 1]
+            if len(body) > limit or not message.get("more_body"):
+                return bytes(body)
+    return None
+
+
+def _environ(exchange: ASGIExchange, body: bytes) -> dict[str, Any]:
+    host, port = exchange.scope.get("server") or ("localhost", 80)
+    environ = {
+        "REQUEST_METHOD": exchange.method,
+        "SCRIPT_NAME": _latin_1(exchange.root),
+        "PATH_INFO": _latin_1(exchange.path),
+        "QUERY_STRING": exchange.query,
+        "SERVER_NAME": host,
+        "SERVER_PORT": str(port or 80),
+        "REMOTE_ADDR": exchange.peer(),
+        "CONTENT_TYPE": exchange.header("content-type"),
+        "wsgi.url_scheme": exchange.scheme(),
+        "wsgi.input": BytesIO(body),
+    }
+    for raw_name, _ in exchange.scope.get("headers", ()):
+        name = raw_name.decode("latin-1").lower()
+        if name.isascii() and "_" not in name:
+            environ[f"HTTP_{name.upper().replace('-', '_')}"] = exchange.header(name)
+    return environ
+
+
+def _latin_1(path: str) -> str:
+    return path.encode(errors="replace").decode("latin-1")

@@ -1,0 +1,58 @@
+"""The ASGI middleware."""
+
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from ..experiments import Experiments
+from ..serving.preconditions import may_rewrite, request_edits
+from ..serving.visit import Visit
+from . import bridge
+from .exchange import ASGIExchange
+from .lifespan import Lifespan
+from .threads import Lane
+
+
+class ASGIMiddleware:
+    """`app.add_middleware(ASGIMiddleware, experiments=experiments)`, or `ASGIMiddleware(app, experiments)`."""
+
+    def __init__(self, app: ASGIApp, experiments: Experiments) -> None:
+        self.app = app
+        self.experiments = experiments
+        self.responder = experiments.desk.responder
+        self.rewrites = Lane(4)
+        self._handlers = Lane(16)
+        self._waits = Lane(64)
+        self._desk = experiments.desk
+        self._worker = experiments.services.worker
+        self._own_prefixes = experiments.application.prefixes
+        self._inject_tracker = experiments.settings.inject_tracker
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            if scope["type"] == "lifespan":
+                return await Lifespan(self._worker, self._waits, receive, send).run(self.app, scope)
+            return await self.app(scope, receive, send)
+        if not self._worker.ready and not self._worker.start():
+            await self._waits.run(self._worker.catch_up)
+        exchange = ASGIExchange(self, scope, send)
+        if exchange.path.startswith(self._own_prefixes) and self.experiments.application.claims(exchange.path):
+            return await bridge.answer(self.experiments.application, self._handlers, exchange, receive, send)
+        originals = None
+        if visit := self._desk.open(exchange, can_wait_later=False):
+            if visitor_id := visit.lookup(visit.match.plans + visit.site.in_code):
+                await self._look_up(visit, visitor_id)
+            if may_rewrite(visit, self._inject_tracker):
+                originals = exchange.edit_scope(request_edits(exchange))
+        token = self._desk.current.set(exchange)
+        try:
+            await self.app(scope, receive, exchange.send)
+            if exchange.visit and exchange.holds_body:
+                await exchange.give_up("error")
+        finally:
+            self._desk.current.reset(token)
+            if originals:
+                scope.update(originals)
+        return None
+
+    async def _look_up(self, visit: Visit, visitor_id: str) -> None:
+        fetch, timeout = self.experiments.services.recall.fetch, self.experiments.settings.lookup_timeout
+        visit.recalled(await self._waits.run(fetch, visit.site, visitor_id, timeout))

@@ -1,0 +1,1 @@
+"""Who the visitor is, and which bucket they fall in. No I/O."""

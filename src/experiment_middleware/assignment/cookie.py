@@ -1,0 +1,81 @@
+"""The cookie and the assignment id. Both are stored formats.
+
+    cookie         1~<visitor>~<experiment>-<variant>-<draw>-<time>~….<signature>
+    assignment id  <visitor>~<experiment>-<variant>-<draw>~….<signature>
+
+Numbers are hexadecimal. A cookie starts `1p` while its user's stored assignments are still to be looked up.
+"""
+
+from collections.abc import Iterable
+
+from ..model.records import Held
+from .hashing import USER
+from .signing import Seal
+from .visitor import Holdings, Visitor
+
+MAX_ASSIGNMENTS = 80  # under 4 KB even with ten-digit ids
+MAX_AGE = 365 * 86_400
+_MAX_CANDIDATES = 4
+
+
+def cookie_values(header: str, name: str) -> list[str]:
+    """Every value of one cookie. Splitting at `;` alone means that no malformed neighbour can hide it."""
+    values, prefix = [], name + "="
+    if prefix in header:
+        for pair in header.split(";"):
+            pair = pair.strip()
+            if pair.startswith(prefix):
+                values.append(pair[len(prefix) :].strip('"'))
+            elif "," in pair:  # WSGI servers join HTTP/2's cookie lines with commas
+                values += cookie_values(pair.replace(",", ";"), name)
+    return [value.partition(",")[0] for value in values[:_MAX_CANDIDATES]]
+
+
+def read_cookie(seal: Seal, header: str, name: str) -> Visitor | None:
+    for value in cookie_values(header, name):
+        if (opened := seal.open(value)) and (visitor := _decode(*opened)):
+            return visitor
+    return None
+
+
+def _decode(text: str, current_key: bool) -> Visitor | None:
+    try:
+        version, visitor_id, *entries = text.split("~")
+        held = {}
+        for entry in entries:
+            experiment_id, variant_id, draw, at = entry.split("-")
+            held[int(experiment_id, 16)] = Held(int(variant_id, 16), int(draw, 16), int(at, 16))
+    except ValueError:
+        return None
+    if version not in ("1", "1p"):
+        return None
+    return Visitor(visitor_id, held, reconciled=version == "1", changed=not current_key)
+
+
+def write_cookie(seal: Seal, visitor: Visitor, live: Iterable[int]) -> str:
+    """`live` are the ids of running experiments, which are the last to be dropped from a full cookie."""
+    held = visitor.held
+    if len(held) > MAX_ASSIGNMENTS:
+        running = set(live)
+        newest = sorted(held, key=lambda key: (key in running, visitor.held[key].at))[-MAX_ASSIGNMENTS:]
+        held = {key: held[key] for key in newest}
+    text = f"1p~{visitor.id}" if visitor.id[0] == USER and not visitor.reconciled else f"1~{visitor.id}"
+    for experiment_id, (variant_id, draw, at) in held.items():
+        text += f"~{experiment_id:x}-{variant_id:x}-{draw:x}-{at:x}"
+    return seal.sign(text)
+
+
+def write_assignment_id(seal: Seal, visitor_id: str, held: Holdings) -> str:
+    text = visitor_id
+    for experiment_id, (variant_id, draw, _) in held.items():
+        text += f"~{experiment_id:x}-{variant_id:x}-{draw:x}"
+    return seal.sign(text)
+
+
+def read_assignment_id(seal: Seal, token: str) -> tuple[str, dict[int, int]] | None:
+    """The visitor's id, and their variant id by experiment id."""
+    if (opened := seal.open(token)) is None:
+        return None
+    visitor_id, *entries = opened[0].split("~")
+    parts = [entry.split("-") for entry in entries]
+    return visitor_id, {int(part[0], 16): int(part[1], 16) for part in parts}

@@ -1,0 +1,80 @@
+"""Signatures for what visitors carry: HMAC-SHA-256 through itsdangerous, with a key per purpose."""
+
+import json
+from collections.abc import Sequence
+from hashlib import sha256
+from hmac import compare_digest
+from typing import Any
+
+from itsdangerous import Signer
+from itsdangerous.encoding import base64_decode, base64_encode
+from itsdangerous.signer import SigningAlgorithm
+
+from ..model.clock import SECOND, now
+
+MAX_TOKEN_LENGTH = 8192
+
+
+class _PreparedHMAC(SigningAlgorithm):
+    """RFC 2104 with the key's two blocks hashed once, which halves the cost of a short message."""
+
+    def __init__(self, key: bytes) -> None:
+        block = key.ljust(64, b"\0")
+        self._inner = sha256(bytes(byte ^ 0x36 for byte in block))
+        self._outer = sha256(bytes(byte ^ 0x5C for byte in block))
+
+    def get_signature(self, key: bytes, value: bytes) -> bytes:
+        inner, outer = self._inner.copy(), self._outer.copy()
+        inner.update(value)
+        outer.update(inner.digest())
+        return outer.digest()
+
+
+class Seal:
+    """Signs with the last secret and accepts any of them."""
+
+    def __init__(self, secrets: Sequence[str], purpose: str) -> None:
+        self._signers = [_signer(secret, purpose) for secret in reversed(secrets)]
+
+    def sign(self, text: str) -> str:
+        return self._signers[0].sign(text.encode()).decode()
+
+    def open(self, token: str) -> tuple[str, bool] | None:
+        """The signed text, and whether the newest secret signed it. None for anything else."""
+        if len(token) > MAX_TOKEN_LENGTH or not token.isascii():
+            return None
+        text, _, signature = token.rpartition(".")
+        for signer in self._signers:
+            # Comparing the encoded form leaves a token only one valid spelling.
+            if compare_digest(signer.get_signature(text.encode()), signature.encode()):
+                return text, signer is self._signers[0]
+        return None
+
+    def issue(self, data: Any, lifetime: float) -> str:
+        """A URL-safe token for JSON data that expires after `lifetime` seconds."""
+        payload = json.dumps([now() + int(lifetime * SECOND), data], separators=(",", ":"))
+        return self.sign(base64_encode(payload).decode())
+
+    def redeem(self, token: str) -> Any:
+        """The data of a token from `issue`, or None if it is forged or has expired."""
+        if (opened := self.open(token)) is None:
+            return None
+        expires, data = json.loads(base64_decode(opened[0]))
+        return data if now() < expires else None
+
+
+def _signer(secret: str, purpose: str) -> Signer:
+    salt = f"experiment-middleware.{purpose}"
+    key = Signer(secret, salt, key_derivation="hmac", digest_method=sha256).derive_key()
+    return Signer(key, salt, key_derivation="none", algorithm=_PreparedHMAC(key))
+
+
+class Keys:
+    """`pepper` keys the fingerprints. It is apart from the secrets so that rotation moves no visitor."""
+
+    def __init__(self, secrets: Sequence[str], pepper: bytes) -> None:
+        self.pepper = pepper
+        self.cookie = Seal(secrets, "cookie")
+        self.assignment = Seal(secrets, "assignment")
+        self.preview = Seal(secrets, "preview")
+        self.shown = Seal(secrets, "shown")

@@ -1,0 +1,1 @@
+"""A small shop with live experiments, for `experiment-middleware demo`."""

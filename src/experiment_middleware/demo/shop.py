@@ -1,0 +1,90 @@
+"""The shop: an ordinary Starlette application."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import RedirectResponse, Response
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
+from starlette.templating import Jinja2Templates
+
+from ..asgi import ASGIMiddleware
+from ..experiments import Experiments
+from ..services.counts import exposure_counts
+
+HERE = Path(__file__).parent
+CONFIG = HERE / "experiments.toml"
+
+
+class Coffee(NamedTuple):
+    name: str
+    origin: str
+    notes: str
+    price: float
+    colour: str
+
+
+COFFEES = {
+    "daybreak": Coffee("Daybreak", "Ethiopia", "Peach, jasmine and lemon", 14.5, "#d9823b"),
+    "harbour": Coffee("Harbour", "Colombia", "Red apple, caramel and cocoa", 12.0, "#2f6f73"),
+    "ember": Coffee("Ember", "Sumatra", "Dark chocolate, cedar and spice", 13.0, "#8c3b32"),
+}
+
+
+class Shop:
+    def __init__(self, experiments: Experiments) -> None:
+        self._experiments = experiments
+        self._templates = Jinja2Templates(HERE / "templates")
+        self._templates.env.globals.update(experiments=experiments, coffees=COFFEES)
+
+    def application(self) -> Starlette:
+        app = Starlette(
+            routes=[
+                Route("/", self.home),
+                Route("/coffee/{slug}", self.coffee),
+                Route("/coffee/{slug}/buy", self.buy, methods=["POST"]),
+                Route("/thanks", self.thanks),
+                Route("/counts", self.counts),
+                Route("/new-visitor", self.new_visitor, methods=["POST"]),
+                Mount("/static", StaticFiles(directory=HERE / "static")),
+            ]
+        )
+        app.add_middleware(ASGIMiddleware, experiments=self._experiments)
+        return app
+
+    def home(self, request: Request) -> Response:
+        return self._page(request, "home.html")
+
+    def coffee(self, request: Request) -> Response:
+        return self._page(request, "coffee.html", coffee=_coffee(request), slug=request.path_params["slug"])
+
+    def buy(self, request: Request) -> Response:
+        self._experiments.track("purchase", value=_coffee(request).price)
+        return RedirectResponse("/thanks", 303)
+
+    def thanks(self, request: Request) -> Response:
+        return self._page(request, "thanks.html")
+
+    def counts(self, request: Request) -> Response:
+        experiments = self._experiments
+        experiments.flush()
+        plans = experiments.services.catalog.site(experiments.settings.home_tenant).recording.values()
+        tables = [(plan.experiment, exposure_counts(experiments.services.store, plan, None)) for plan in plans]
+        return self._page(request, "counts.html", tables=tables)
+
+    def new_visitor(self, request: Request) -> Response:
+        response = RedirectResponse("/", 303)
+        response.delete_cookie(self._experiments.settings.cookie_name)
+        return response
+
+    def _page(self, request: Request, name: str, **context: Any) -> Response:
+        return self._templates.TemplateResponse(request, name, context)
+
+
+def _coffee(request: Request) -> Coffee:
+    if (coffee := COFFEES.get(request.path_params["slug"])) is None:
+        raise HTTPException(404)
+    return coffee

@@ -1,0 +1,113 @@
+"""`Experiments`: wires the parts together, and is the Python API."""
+
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Any, Self, Unpack
+
+from .api.app import Application
+from .model import config_file
+from .model.config_file import ConfigSource
+from .model.settings import Options, Settings, from_environment
+from .plugins import Plugins
+from .services import declared
+from .services.health import log
+from .services.hub import Services
+from .services.plan import Choice
+from .services.preview import PREVIEW_SECONDS, preview_url
+from .services.worker import FLUSH_SECONDS
+from .serving.calls import Calls
+from .serving.desk import Desk
+
+
+class Experiments:
+    """Make one for each application, and give it to `ASGIMiddleware` or `WSGIMiddleware`.
+
+    `config` is the path of a TOML file, or the same as a mapping. A wrong file, option or plugin raises
+    `ConfigError`. A store that is down does not: requests pass through until it is back.
+    """
+
+    def __init__(self, config: ConfigSource | None = None, **options: Unpack[Options]) -> None:
+        self.settings = Settings.resolve(options)
+        self.plugins = Plugins(self.settings.plugins)
+        registry = self.plugins.registry()
+        source = from_environment("config") if config is None else config
+        file = None if source is None else config_file.load(source)
+        if file:
+            declared.check_file(file, registry)
+            for warning in declared.warnings(file):
+                log.warning("%s", warning)
+        if self.settings.reporting:
+            log.warning("option reporting: this release has no reporting pages")
+        self.services = Services(self.settings, file, registry, self.plugins.store(self.settings.database))
+        self.desk = Desk(self.services)
+        self.application = Application(self.services)
+        self._calls = Calls(self.services, self.desk)
+        self.services.load()
+
+    def variant(
+        self,
+        key: str,
+        *,
+        user_id: object = None,
+        attributes: Mapping[str, Any] | None = None,
+        tenant: str | None = None,
+    ) -> Choice:
+        """This visitor's variant, recording the exposure. Whoever is not enrolled gets the control.
+
+        Outside a request, name the user, and give their `attributes` if the experiment is targeted.
+        """
+        return self._calls.variant(key, user_id, attributes, tenant)
+
+    def track(
+        self,
+        name: str,
+        value: float | Decimal | None = None,
+        *,
+        metadata: Mapping[str, Any] | None = None,
+        event_id: str | None = None,
+        user_id: object = None,
+        tenant: str | None = None,
+    ) -> None:
+        """An event, for every experiment that this visitor is in. A repeated `event_id` is stored once."""
+        self._calls.track({"name": name, "value": value, "metadata": metadata, "event_id": event_id}, user_id, tenant)
+
+    def identify(self, user_id: object) -> None:
+        """The visitor is this user from now on. They keep their variants, and count once."""
+        self._calls.identify(user_id)
+
+    def preview_url(
+        self,
+        key: str,
+        variant: str,
+        url: str | None = None,
+        *,
+        expires_in: float = PREVIEW_SECONDS,
+        tenant: str | None = None,
+    ) -> str:
+        """`url` with a signed parameter that forces this variant and records nothing. Reads the store."""
+        site = self.services.catalog.site(tenant or self.settings.home_tenant)
+        return preview_url(site, site.plan(key), variant, url, expires_in)
+
+    def health(self) -> dict[str, Any]:
+        """This process's queue, and its counts of what was written, dropped or failed."""
+        services = self.services
+        return {
+            "ready": services.catalog.snapshot.keys is not None,
+            "queued": services.recorder.waiting,
+            "last_write": services.recorder.last_write,
+            **services.health.counters,
+        }
+
+    def flush(self, timeout: float = FLUSH_SECONDS) -> bool:
+        """Waits until the queue is stored. False if the store did not take it in time."""
+        return self.services.worker.flush(timeout)
+
+    def close(self, timeout: float = FLUSH_SECONDS) -> None:
+        """Stores the queue and stops. Later requests pass through."""
+        self.services.close(timeout)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

@@ -1,0 +1,1 @@
+"""Frozen values, their validation, the lifecycle table, errors and settings."""

@@ -1,0 +1,155 @@
+"""What a user declares: experiments, their variants, and profiles."""
+
+import re
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from .errors import InvalidInput
+from .fields import (
+    MAX_CONTENT_BYTES,
+    ONE_OR_MANY,
+    Content,
+    EventName,
+    Flag,
+    Key,
+    LongText,
+    Metadata,
+    Moment,
+    Name,
+    Percentage,
+    Seconds,
+    matching,
+    one_of,
+    plain_json,
+)
+from .validation import Value
+
+MAX_VARIANTS = 50
+MAX_RULES = 200
+DEFAULT_GOAL = "conversion"
+
+Status = Literal["draft", "scheduled", "active", "paused", "completed", "archived"]
+AnyCaseStatus = Annotated[Status, one_of(get_args(Status), running="active")]
+_ContentType = Literal["PLAIN_TEXT", "HTML", "MARKDOWN", "JSON"]
+_Method = Literal["GET", "POST", "PUT", "PATCH", "DELETE"]
+
+Glob = Annotated[
+    LongText,
+    matching(
+        re.compile(r"(?!(.*?\*\*){5})[/*][^?#\x00-\x1f]{0,499}"),
+        'a path such as "/" or "/blog/*": no host, no query, at most 500 characters and four **',
+    ),
+    Field(json_schema_extra={"pattern": "^/[^?#]*$"}),
+]
+Globs = Annotated[tuple[Glob, ...], Field(max_length=50), ONE_OR_MANY]
+Weight = Annotated[float, Field(strict=True, ge=0, le=1e9)]
+Rule = Annotated[dict[str, Any], AfterValidator(lambda rule: plain_json(rule, MAX_CONTENT_BYTES))]
+
+
+class VariantSpec(Value):
+    key: Key
+    name: Name | None = None
+    description: LongText | None = None
+    weight: Weight = 1
+    control: Flag | None = None
+    profile: Key | None = None
+    content: Content = None
+    metadata: Metadata = Field(default_factory=dict)
+
+
+class Layer(Value):
+    """A slice, in percent, of the visitors of a layer."""
+
+    name: Key
+    from_: Percentage = Field(0, alias="from")
+    to: Percentage = 100
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if self.from_ >= self.to:
+            raise InvalidInput("must be greater than `from`", "to")
+        return self
+
+    def overlaps(self, other: "Layer") -> bool:
+        return self.name == other.name and self.from_ < other.to and other.from_ < self.to
+
+
+class Definition(Value):
+    """Everything about an experiment that its owner decides, except its variants."""
+
+    name: Name | None = None
+    description: LongText | None = None
+    route: Globs = ()
+    methods: Annotated[tuple[Annotated[_Method, one_of(get_args(_Method))], ...], Field(min_length=1), ONE_OR_MANY] = (
+        "GET",
+    )
+    select: LongText | None = None
+    field: LongText | None = None
+    content_type: Annotated[_ContentType, one_of(get_args(_ContentType))] = "PLAIN_TEXT"
+    goal: EventName | None = None
+    goal_route: Globs = ()
+    goal_click: LongText | None = None
+    guardrails: Annotated[tuple[EventName, ...], Field(max_length=10), ONE_OR_MANY] = ()
+    algorithm: Key = "FIXED"
+    algorithm_config: Metadata = Field(default_factory=dict)
+    assignment_ttl: Seconds = 86_400
+    holdout_percentage: Percentage = 0
+    confidence_threshold: Annotated[float, Field(strict=True, ge=0.5, lt=1)] = 0.95
+    auto_promote: Flag = False
+    min_runtime_days: Annotated[float, Field(strict=True, ge=0, le=3650)] = 0
+    conversion_window: Annotated[Seconds, Field(gt=0)] | None = None
+    start_at: Moment | None = None
+    end_at: Moment | None = None
+    targeting: Metadata = Field(default_factory=dict)
+    layer: Layer | None = None
+
+    @field_validator("algorithm")
+    @classmethod
+    def _upper(cls, name: str) -> str:
+        return name.upper().replace("-", "_")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.start_at and self.end_at and self.end_at <= self.start_at:
+            raise InvalidInput("must be after the start", "end_at")
+        if self.goal_name in self.guardrails:
+            raise InvalidInput("must not hold the goal: a guardrail must not rise", "guardrails")
+        return self
+
+    @property
+    def goal_name(self) -> str:
+        return self.goal or DEFAULT_GOAL
+
+    def definition(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in Definition.model_fields}
+
+
+class ExperimentSpec(Definition):
+    status: AnyCaseStatus | None = None
+    variants: Annotated[tuple[VariantSpec, ...], Field(max_length=MAX_VARIANTS)] = ()
+
+    @model_validator(mode="after")
+    def _distinct_variants(self) -> Self:
+        keys = [variant.key for variant in self.variants]
+        for index, key in enumerate(keys):
+            if key in keys[:index]:
+                raise InvalidInput(f"{key!r} is used twice; give each its own", "variants", index, "key")
+        controls = [index for index, variant in enumerate(self.variants) if variant.control]
+        if len(controls) > 1:
+            raise InvalidInput("only one variant can be the control", "variants", controls[1], "control")
+        return self
+
+
+class ProfileSpec(Value):
+    """Rules are checked by their kind, which may be a plugin's, so here they are only tables."""
+
+    description: LongText | None = None
+    rules: Annotated[tuple[Rule, ...], Field(min_length=1, max_length=MAX_RULES)]
+
+
+class Config(Value):
+    """The TOML file."""
+
+    experiments: dict[Key, ExperimentSpec] = Field(default_factory=dict)
+    profiles: dict[Key, ProfileSpec] = Field(default_factory=dict)

@@ -1,0 +1,124 @@
+"""Experiments and profiles as stored: a definition, plus ids and state."""
+
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from typing import Literal
+
+from .definition import Definition, ExperimentSpec, ProfileSpec, Status, VariantSpec
+from .errors import InvalidInput, NotFound
+from .validation import Value
+
+HOLDOUT = 0  # the variant id under which held-out visitors are counted
+
+
+class Entity(Value):
+    """Something that a tenant keeps in the store. Version 0 has not been stored yet."""
+
+    id: int
+    tenant: str
+    key: str
+    version: int = 0
+
+
+class Variant(VariantSpec):
+    id: int
+
+    @property
+    def label(self) -> str:
+        return self.name or self.key
+
+    def spec(self) -> VariantSpec:
+        return VariantSpec.model_construct(**{name: getattr(self, name) for name in VariantSpec.model_fields})
+
+
+class Profile(Entity, ProfileSpec):
+    owner: Literal["file", "api"] = "api"
+
+
+class Experiment(Entity, Definition):
+    salt: str
+    owner: Literal["file", "api"] = "api"
+    variants: tuple[Variant, ...] = ()
+    retired: tuple[Variant, ...] = ()
+    status: Status = "draft"
+    winner_id: int | None = None
+    # The hash alone no longer tells what an earlier visitor was given.
+    split_moved: bool = False
+    # What the file last said, so that only an edit of it moves the stored status.
+    declared_status: Status | None = None
+    # Set while the file no longer has the experiment: the status to return to.
+    withdrawn_from: Status | None = None
+    created_at: datetime
+    updated_at: datetime
+    started_at: datetime | None = None
+    ended_at: datetime | None = None
+    reset_at: datetime | None = None
+
+    @property
+    def label(self) -> str:
+        return self.name or self.key
+
+    @property
+    def recording(self) -> bool:
+        return self.status in ("active", "paused")
+
+    @property
+    def control(self) -> Variant | None:
+        return self.variants[control_index(self.variants)] if self.variants else None
+
+    def variant(self, variant_id: int) -> Variant:
+        for variant in self.variants:
+            if variant.id == variant_id:
+                return variant
+        raise NotFound(f"experiment {self.key!r} has no variant {variant_id}")
+
+    def shares(self) -> dict[int, float]:
+        """Each variant's fraction of the enrolled visitors, by weight; all of them for a promoted winner."""
+        if self.winner_id is not None:
+            return {variant.id: float(variant.id == self.winner_id) for variant in self.variants}
+        total = sum(variant.weight for variant in self.variants) or 1
+        return {variant.id: variant.weight / total for variant in self.variants}
+
+    def spec(self) -> ExperimentSpec:
+        variants = tuple(variant.spec() for variant in self.variants)
+        return ExperimentSpec.model_construct(**self.definition(), variants=variants)
+
+    def redefined(self, spec: ExperimentSpec, new_id: Callable[[], int]) -> "Experiment":
+        """This experiment with another definition. A variant keeps its id as long as it keeps its key."""
+        ids = {variant.key: variant.id for variant in self.variants}
+        variants = tuple(
+            Variant.model_construct(**dict(variant), id=ids.get(variant.key) or new_id()) for variant in spec.variants
+        )
+        changed = self.but(**spec.definition(), variants=variants)
+        if self.started_at is None:
+            return changed
+        kept = {variant.id for variant in variants}
+        return changed.but(
+            retired=self.retired + tuple(variant for variant in self.variants if variant.id not in kept),
+            split_moved=self.split_moved or changed._split() != self._split(),
+            winner_id=self.winner_id if self.winner_id in kept else None,
+        )
+
+    def _split(self) -> object:
+        weights = [(variant.id, variant.weight) for variant in self.variants]
+        return weights, self.holdout_percentage, self.layer, self.algorithm, self.targeting
+
+
+def control_index(variants: Sequence[VariantSpec]) -> int:
+    """The one marked as control, else the one keyed `control`, else the first that does not opt out."""
+
+    def rank(index: int) -> tuple[bool, bool, bool]:
+        variant = variants[index]
+        return not variant.control, variant.control is False, variant.key.lower() != "control"
+
+    return min(range(len(variants)), key=rank)
+
+
+def check_runnable(experiment: Experiment | ExperimentSpec) -> None:
+    """A draft may be incomplete; an experiment that takes visitors may not."""
+    if experiment.route and len(experiment.variants) < 2:
+        raise InvalidInput("an experiment with a route needs at least two variants", "variants")
+    if not experiment.variants:
+        raise InvalidInput("an experiment needs at least one variant", "variants")
+    if not any(variant.weight for variant in experiment.variants) and experiment.holdout_percentage < 100:
+        raise InvalidInput("at least one variant needs a weight above 0", "variants")

@@ -1,0 +1,114 @@
+"""What is stored about visitors and what they did."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+Context = Mapping[str, str | float | bool]
+Probabilities = Mapping[int, float]
+
+
+class Held(NamedTuple):
+    """An assignment as a visitor carries it. `draw` counts how often they were drawn before."""
+
+    variant_id: int
+    draw: int
+    at: int
+
+
+class Outcome(NamedTuple):
+    """An event, as far as it matters to an assignment."""
+
+    name: str
+    at: int
+    value: float | None
+    variant_id: int
+
+
+@dataclass(slots=True)
+class Conversion:
+    at: int
+    revenue: dict[int, float]  # by day
+
+
+@dataclass(slots=True)
+class Assignment:
+    held: Held
+    probabilities: Probabilities  # by variant id, as in force at the draw
+    context: Context | None = None
+    goals: dict[str, Conversion] = field(default_factory=dict)
+    counted: bool = True  # results use it; a bandit's later draws only teach the bandit
+
+
+@dataclass(slots=True)
+class VisitorRecord:
+    """All about one visitor in one experiment. A store keeps it whole, as `to_data()`."""
+
+    visitor: str
+    user_id: str | None = None
+    assignments: list[Assignment] = field(default_factory=list)  # oldest first
+    exposures: dict[tuple[int, int], int] = field(default_factory=dict)  # by variant id and day
+    waiting: list[Outcome] = field(default_factory=list)  # events that overtook their exposure
+    merged_into: str | None = None  # the user that this visitor turned out to be
+
+    def to_data(self) -> dict[str, Any]:
+        """Plain JSON values. This is a stored format: add keys, never change one."""
+        data: dict[str, Any] = {
+            "assignments": [_assignment_data(assignment) for assignment in self.assignments],
+            "exposures": [[*key, count] for key, count in self.exposures.items()],
+        }
+        if self.user_id is not None:
+            data["user"] = self.user_id
+        if self.waiting:
+            data["waiting"] = [list(outcome) for outcome in self.waiting]
+        if self.merged_into:
+            data["merged"] = self.merged_into
+        return data
+
+    @classmethod
+    def from_data(cls, visitor: str, data: Mapping[str, Any]) -> Self:
+        return cls(
+            visitor,
+            data.get("user"),
+            [_assignment(item) for item in data["assignments"]],
+            {(variant_id, day): count for variant_id, day, count in data["exposures"]},
+            [Outcome(*item) for item in data.get("waiting", ())],
+            data.get("merged"),
+        )
+
+
+def _assignment_data(assignment: Assignment) -> dict[str, Any]:
+    data: dict[str, Any] = {"held": list(assignment.held), "p": list(assignment.probabilities.items())}
+    if assignment.context:
+        data["context"] = dict(assignment.context)
+    if assignment.goals:
+        data["goals"] = {name: [goal.at, list(goal.revenue.items())] for name, goal in assignment.goals.items()}
+    if not assignment.counted:
+        data["counted"] = False
+    return data
+
+
+def _assignment(data: Mapping[str, Any]) -> Assignment:
+    goals = {name: Conversion(at, dict(revenue)) for name, (at, revenue) in data.get("goals", {}).items()}
+    return Assignment(Held(*data["held"]), dict(data["p"]), data.get("context"), goals, data.get("counted", True))
+
+
+class Event(NamedTuple):
+    id: int
+    variant_id: int
+    name: str
+    at: int
+    visitor: str | None
+    user_id: str | None
+    value: float | None
+    key: str | None  # a digest of the sender's `eventId`; unique in the experiment
+    detail: Mapping[str, Any]  # type, source, metadata, url and the like
+
+
+class Total(NamedTuple):
+    """The name of one running total. `goal` is empty for traffic; `day` is 0 where days do not apply."""
+
+    goal: str
+    metric: str
+    variant_id: int
+    day: int

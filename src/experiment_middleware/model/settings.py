@@ -1,0 +1,136 @@
+"""The options of `Experiments`, from its arguments and the environment."""
+
+import inspect
+import os
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Annotated, Any, Literal, Self, TypedDict
+
+from pydantic import AfterValidator, Field, field_validator
+
+from .errors import ConfigError, InvalidInput
+from .fields import KEY, ONE_OR_MANY, matching, one_of
+from .validation import Value
+
+DEFAULT_TENANT = "default"
+MIN_KEY_LENGTH = 16
+
+RequestFunction = Callable[[Any], Any]
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments of `Experiments`, for editors and type checkers. None means "not given"."""
+
+    database: Any
+    secret: str | Sequence[str] | None
+    admin_key: str | None
+    tenant: str | Callable[[Any], str | None] | None
+    mount: str | None
+    api_root: str | None
+    reporting: bool | None
+    identity: Literal["auto", "fingerprint"] | None
+    user_id: Callable[[Any], object] | None
+    attributes: Callable[[Any], Mapping[str, Any] | None] | None
+    consent: Callable[[Any], object] | None
+    client_ip_header: str | None
+    cookie_name: str | None
+    cookie_domain: str | None
+    prefix: str | None
+    inject_tracker: bool | None
+    transform_param: bool | None
+    max_body_size: int | None
+    lookup_timeout: float | None
+    queue_size: int | None
+    rate_limit: str | None
+    rate_limit_storage: str | None
+    ai_base_url: str | None
+    ai_model: str | None
+    ai_api_key: str | None
+    plugins: Sequence[object] | None
+
+
+def _plain_function(function: RequestFunction) -> RequestFunction:
+    if inspect.iscoroutinefunction(function):
+        raise InvalidInput("must be a plain function, not `async def`: it is also called from sync code")
+    return function
+
+
+_Function = Annotated[RequestFunction, AfterValidator(_plain_function)]
+_Token = Annotated[str, matching(re.compile(r"[A-Za-z0-9_-]{1,64}"), "1 to 64 of a-z A-Z 0-9 _ -")]
+_Path = Annotated[
+    str,
+    matching(re.compile(r"(/[A-Za-z0-9_.~-]+)+/?"), 'a path such as "/_experiments"'),
+    AfterValidator(lambda path: path.rstrip("/")),
+]
+_Lower = AfterValidator(str.lower)
+_Domain = Annotated[str, matching(re.compile(r"[A-Za-z0-9.-]{1,253}"), "a domain such as example.com")]
+_FROM_CODE_ONLY = ("user_id", "attributes", "consent", "plugins")
+
+
+class Settings(Value):
+    database: Any = Field("sqlite:///experiments.db", repr=False)
+    secret: Annotated[tuple[Annotated[str, Field(min_length=1)], ...] | None, Field(min_length=1), ONE_OR_MANY] = Field(
+        None, repr=False
+    )
+    admin_key: Annotated[str, Field(min_length=MIN_KEY_LENGTH)] | None = Field(None, repr=False)
+    tenant: Any = DEFAULT_TENANT
+    mount: _Path = "/_experiments"
+    api_root: _Path = "/api"
+    reporting: bool = False
+    identity: Annotated[Literal["auto", "fingerprint"], one_of(["auto", "fingerprint"])] = "auto"
+    user_id: _Function | None = None
+    attributes: _Function | None = None
+    consent: _Function | None = None
+    client_ip_header: Annotated[_Token, _Lower] | None = None
+    cookie_name: _Token = "xm"
+    cookie_domain: _Domain | None = None
+    prefix: Annotated[_Token, _Lower] = "cachely"
+    inject_tracker: bool = True
+    transform_param: bool = True
+    max_body_size: Annotated[int, Field(gt=0)] = 2 * 1024 * 1024
+    lookup_timeout: Annotated[float, Field(gt=0, le=10)] = 0.1
+    queue_size: Annotated[int, Field(gt=0)] = 100_000
+    rate_limit: str = "60/minute"
+    rate_limit_storage: str = Field("memory://", repr=False)
+    ai_base_url: str | None = None
+    ai_model: str | None = None
+    ai_api_key: str | None = Field(None, repr=False)
+    plugins: tuple[Any, ...] = ()
+
+    @classmethod
+    def resolve(cls, options: Mapping[str, Any]) -> Self:
+        """An argument wins over `EXPERIMENTS_<NAME>`, which wins over the default."""
+        given = {name: value for name, value in options.items() if value is not None}
+        inherited = {
+            name: value
+            for name in cls.model_fields
+            if name not in given and name not in _FROM_CODE_ONLY and (value := from_environment(name))
+        }
+        try:
+            return cls.parse(inherited | given)
+        except InvalidInput as error:
+            name = str(error.place[0])
+            origin = f" (from EXPERIMENTS_{name.upper()})" if name in inherited else ""
+            raise ConfigError(f"option {name}{origin}: {error.problem}") from None
+
+    @field_validator("tenant")
+    @classmethod
+    def _slug_or_function(cls, tenant: Any) -> Any:
+        if callable(tenant):
+            return _plain_function(tenant)
+        if not isinstance(tenant, str) or not KEY.fullmatch(tenant):
+            raise InvalidInput("must be a slug (1 to 64 of a-z A-Z 0-9 _ . -) or a function of the request")
+        return tenant
+
+    @property
+    def home_tenant(self) -> str:
+        """The tenant of calls that are made outside a request."""
+        return DEFAULT_TENANT if callable(self.tenant) else str(self.tenant)
+
+    @property
+    def events_path(self) -> str:
+        return f"{self.api_root}/ai-experiments/events"
+
+
+def from_environment(name: str) -> str | None:
+    return os.environ.get(f"EXPERIMENTS_{name.upper()}") or None

@@ -1,0 +1,90 @@
+"""The base of every validated value, and the translation of pydantic's errors into ours."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic.alias_generators import to_camel
+
+from .errors import InvalidInput, suggest
+
+_PLAIN_WORDS = {
+    "missing": "is required",
+    "tuple_type": "must be a list",
+    "model_type": "must be a table of keys and values",
+    "dict_type": "must be a table of keys and values",
+    "string_unicode": "must not contain a lone surrogate",
+    "too_short": "must have at least {min_length} item(s)",
+    "too_long": "must have at most {max_length} items",
+}
+
+
+class Value(BaseModel):
+    """Frozen and strict about unknown keys. A key may be spelt in any case, with or without `_`."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        alias_generator=to_camel,
+        validate_by_name=True,
+        loc_by_alias=False,
+        allow_inf_nan=False,
+        defer_build=True,
+    )
+
+    @classmethod
+    def parse(cls, data: object) -> Self:
+        """Raises `InvalidInput` for the first thing that is wrong."""
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            raise _first_problem(error) from None
+
+    def but(self, **changes: Any) -> Self:
+        """A copy with trusted changes."""
+        return self.model_copy(update=changes)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spell_keys(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
+        names, spelt = _field_names(cls), {}
+        for key, value in data.items():
+            name = names.get(_loosely(str(key)))
+            if name is None and cls.model_config.get("extra") == "forbid":
+                valid = [field.rstrip("_") for field in cls.model_fields]
+                raise InvalidInput(f"unknown key; {suggest(str(key), valid)}", printable(key))
+            if name in spelt:
+                raise InvalidInput("is given twice", printable(key))
+            spelt[name or key] = value
+        return spelt
+
+
+def printable(value: object) -> str:
+    """Someone's text, made safe and short enough to quote in a message."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in str(value)[:80])
+
+
+def _loosely(key: str) -> str:
+    return key.lower().replace("_", "").replace("-", "")
+
+
+@cache
+def _field_names(model: type[BaseModel]) -> dict[str, str]:
+    return {_loosely(name): name for name in model.model_fields}
+
+
+def _first_problem(error: ValidationError) -> InvalidInput:
+    first = error.errors(include_url=False)[0]
+    place = [part if isinstance(part, int) else printable(part) for part in first["loc"] if part != "[key]"]
+    context = first.get("ctx", {})
+    if isinstance(cause := context.get("error"), InvalidInput):
+        return cause.under(*place)
+    if words := _PLAIN_WORDS.get(first["type"]):
+        return InvalidInput(words.format(**context), *place)
+    message = first["msg"].removeprefix("Value error, ")
+    for subject in ("Input", "String"):
+        message = message.replace(f"{subject} should", "must")
+    return InvalidInput(message, *place)

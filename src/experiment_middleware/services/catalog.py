@@ -1,0 +1,152 @@
+"""Keeps the snapshot in step with the store."""
+
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+from ..assignment.signing import Keys
+from ..model.config_file import ConfigFile
+from ..model.errors import NotFound, StoreUnavailable
+from ..model.fields import KEY
+from ..model.settings import Settings
+from ..model.validation import printable
+from ..storage import Document
+from ..transforms.rules import Transform, compile_rules
+from . import declared
+from .health import Health
+from .library import NO_TENANT, Library
+from .plan import Plan
+from .registry import Registry
+from .snapshot import Site, Snapshot
+
+MAX_NAMED_TENANTS = 1000  # made by the `tenant` function, whose input a visitor controls
+_WATCHED = ("experiment", "profile", "tenant")
+_WAIT_SECONDS = 10
+
+Compiled = TypeVar("Compiled")
+
+
+class Catalog:
+    def __init__(
+        self, library: Library, settings: Settings, file: ConfigFile | None, registry: Registry, health: Health
+    ) -> None:
+        self.snapshot = Snapshot()
+        self.checked_at = 0.0  # when the snapshot was last known to be current, by the monotonic clock
+        self._library = library
+        self._settings = settings
+        self._file = file
+        self._registry = registry
+        self._health = health
+        self._keys: Keys | None = None
+        self._named = {settings.home_tenant}
+        self._unsynced = [settings.home_tenant]
+        self._compiled: dict[object, Any] = {}
+        self._lock = threading.Lock()
+        self._closed = False
+
+    def forked(self) -> None:
+        self._lock = threading.Lock()
+
+    def close(self) -> None:
+        self._closed = True
+        self.snapshot = Snapshot()
+
+    def name_tenant(self, slug: str) -> None:
+        """The `tenant` function gave this slug: the next refresh makes it, with the file's experiments."""
+        if slug not in self._named and len(self._named) < MAX_NAMED_TENANTS and KEY.fullmatch(slug):
+            self._named.add(slug)
+            self._unsynced.append(slug)
+
+    def site(self, tenant: str) -> Site:
+        """As the store has it now."""
+        if (site := self.refresh().sites.get(tenant)) is None:
+            raise NotFound(f"no such tenant: {printable(tenant)}")
+        return site
+
+    def refresh(self) -> Snapshot:
+        """Costs one small query when nothing has changed."""
+        if self._closed:
+            raise StoreUnavailable("the experiments have been closed")
+        started = time.monotonic()
+        if self._unsynced or self._revisions() != self.snapshot.revisions:
+            lock = self._lock
+            if not lock.acquire(timeout=_WAIT_SECONDS):
+                raise StoreUnavailable("the store is slow to answer")
+            try:
+                self._reload()
+            finally:
+                lock.release()
+        self.checked_at = started
+        return self.snapshot
+
+    def _revisions(self) -> tuple[int, ...]:
+        revisions = self._library.store.revisions()
+        return tuple(revisions.get(kind, 0) for kind in _WATCHED)
+
+    def _reload(self) -> None:
+        keys = self._keys = self._keys or self._open()
+        while self._unsynced:
+            self._sync(self._unsynced[0])
+            del self._unsynced[0]
+        # Read before the documents, so that a change in between is picked up next time.
+        revisions = self._revisions()
+        if revisions != self.snapshot.revisions and not self._closed:
+            self.snapshot = self._build(keys, revisions)
+
+    def _open(self) -> Keys:
+        self._library.store.open()
+        stored = self._library.ensure_secrets()
+        return Keys(self._settings.secret or [stored.signing], bytes.fromhex(stored.pepper))
+
+    def _sync(self, tenant: str) -> None:
+        known = self.snapshot.sites
+        if tenant not in known and len(known) >= MAX_NAMED_TENANTS:
+            self._health.fault("callback_errors", f"the tenant function may make {MAX_NAMED_TENANTS} tenants")
+            return
+        self._library.ensure_tenant(tenant, "tenant option")
+        if self._file:
+            declared.sync(self._library, self._file, tenant)
+
+    def _build(self, keys: Keys, revisions: tuple[int, ...]) -> Snapshot:
+        compiled: dict[object, Any] = {}
+        profiles: dict[str, dict[str, Transform]] = defaultdict(lambda: dict(self._registry.profiles))
+        for document, transform in self._compile("profile", self._profile, lambda tenant: None, compiled):
+            profiles[document.tenant][document.key] = transform
+
+        def plan(document: Document) -> Plan:
+            experiment = self._library.experiments.read(document)
+            return Plan(experiment, profiles[document.tenant], self._registry, self._health, self._settings.prefix)
+
+        plans: dict[str, list[Plan]] = defaultdict(list)
+        for document, built in self._compile(
+            "experiment", plan, lambda tenant: tuple(profiles[tenant].items()), compiled
+        ):
+            plans[document.tenant].append(built)
+        slugs = [document.key for document in self._library.store.documents("tenant", NO_TENANT)]
+        sites = {slug: Site(slug, keys, plans[slug], profiles[slug]) for slug in slugs}
+        self._compiled = compiled
+        return Snapshot(
+            sites, {id: plan for site in sites.values() for id, plan in site.by_id.items()}, keys, revisions
+        )
+
+    def _profile(self, document: Document) -> Transform:
+        return compile_rules(self._library.profiles.read(document).rules, self._registry.rule_kinds)
+
+    def _compile(
+        self,
+        kind: str,
+        build: Callable[[Document], Compiled],
+        inputs: Callable[[str], object],
+        compiled: dict[object, Any],
+    ) -> Iterator[tuple[Document, Compiled]]:
+        """Reuses what has not changed. One broken document does not stop the others."""
+        for document in self._library.store.documents(kind):
+            key = (kind, document.id, document.version, inputs(document.tenant))
+            try:
+                compiled[key] = self._compiled.get(key) or build(document)
+            except Exception as error:
+                self._health.fault("internal_errors", f"{kind} {document.key!r} cannot be used", error)
+            else:
+                yield document, compiled[key]

@@ -1,0 +1,145 @@
+"""The TOML file's experiments and profiles: checks them, and makes the store agree with them.
+
+The file owns a definition and the store owns its state, so syncing is safe to repeat from any process.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+from ..model import lifecycle
+from ..model.clock import utc_now
+from ..model.config_file import ConfigFile
+from ..model.definition import ExperimentSpec, Layer, ProfileSpec, Status
+from ..model.errors import Conflict, InvalidInput, Stale
+from ..model.experiment import Experiment, Profile, check_runnable
+from .checks import check_experiment, check_layer, check_profile
+from .health import log
+from .library import Library
+from .registry import Registry
+from .repository import differences
+
+ACTOR = "file"
+_ATTEMPTS = 20
+_OVER = ("completed", "archived")
+
+
+def check_file(file: ConfigFile, registry: Registry) -> None:
+    """Raises `ConfigError`. Needs no store, so a wrong file stops start-up even while the store is down."""
+    for name, profile in file.config.profiles.items():
+        with file.blamed("profiles", name):
+            check_profile(name, profile, registry)
+    layers: dict[str, Layer | None] = {}
+    for key, spec in file.config.experiments.items():
+        with file.blamed("experiments", key):
+            check_runnable(spec)
+            check_experiment(spec, registry, file.config.profiles)
+            if spec.status == "scheduled" and spec.start_at is None:
+                raise InvalidInput('is required by status = "scheduled"', "start_at")
+            if spec.status not in _OVER:
+                check_layer(spec.layer, layers)
+                layers[key] = spec.layer
+
+
+def warnings(file: ConfigFile) -> list[str]:
+    """What is allowed but probably not meant."""
+    found = [
+        f"profiles.{name} has `ai` rules, but no language model runs them: what they select is served unchanged"
+        for name, profile in file.config.profiles.items()
+        if any("ai" in rule for rule in profile.rules)
+    ]
+    for key, spec in file.config.experiments.items():
+        if spec.route and not (spec.select or spec.field) and any(item.content for item in spec.variants):
+            found.append(f"experiments.{key} has content but no `select` or `field`, so only code can show it")
+    return [f"{file.name}: {warning}" for warning in found]
+
+
+def sync(library: Library, file: ConfigFile, tenant: str) -> None:
+    config = file.config
+    for name, profile in config.profiles.items():
+        _retried(partial(_sync_profile, library, tenant, name, profile))
+    for key, spec in config.experiments.items():
+        _retried(partial(_sync_experiment, library, tenant, key, spec))
+    _retried(partial(_withdraw_missing, library, file, tenant))
+
+
+def _retried(step: Callable[[], None]) -> None:
+    """Other processes are syncing the same file; after a clash there is usually nothing left to do."""
+    for _ in range(_ATTEMPTS):
+        try:
+            return step()
+        except Stale:
+            continue
+    return step()
+
+
+def _sync_profile(library: Library, tenant: str, name: str, spec: ProfileSpec) -> None:
+    stored = library.profiles.find(tenant, name)
+    if stored is None:
+        profile = Profile(id=library.profiles.new_id(), tenant=tenant, key=name, owner="file", **dict(spec))
+        library.profiles.save(profile, ACTOR, "create")
+    elif (wanted := stored.but(**dict(spec), owner="file")) != stored:
+        library.profiles.save(wanted, ACTOR, "update", differences(stored, wanted))
+
+
+def _sync_experiment(library: Library, tenant: str, key: str, spec: ExperimentSpec) -> None:
+    stored = library.experiments.find(tenant, key)
+    status = spec.status or ("scheduled" if spec.start_at else "active")
+    if stored is None:
+        draft = library.new_experiment(tenant, key, spec).but(owner="file", declared_status=status)
+        library.experiments.save(_first_status(draft, status), ACTOR, "create")
+        return
+    wanted = stored.redefined(spec, library.new_variant_id).but(owner="file", declared_status=status)
+    if stored.reset_at and stored.owner == "file":
+        wanted = wanted.but(auto_promote=spec.auto_promote and stored.auto_promote)  # a reset turned it off
+    if stored.withdrawn_from:
+        wanted = _restored(wanted, stored.withdrawn_from)
+    if status != stored.declared_status:
+        wanted = _moved(wanted, status)
+    if changes := differences(stored, wanted):
+        library.experiments.save(wanted.but(updated_at=utc_now()), ACTOR, "update", changes)
+
+
+def _first_status(draft: Experiment, status: Status) -> Experiment:
+    moment = utc_now()
+    if status in ("active", "paused", "completed"):
+        draft = lifecycle.move(draft, "start", moment)
+    experiment = _moved(draft, status)
+    while action := lifecycle.action_due(experiment, moment):
+        experiment = lifecycle.move(experiment, action, moment)
+    return experiment
+
+
+def _moved(experiment: Experiment, status: Status) -> Experiment:
+    try:
+        action = lifecycle.action_toward(experiment, status)
+    except Conflict as error:
+        log.warning("experiments.%s: the file's status is not applied: %s", experiment.key, error)
+        return experiment
+    return lifecycle.move(experiment, action, utc_now()) if action else experiment
+
+
+def _restored(experiment: Experiment, status: Status) -> Experiment:
+    """A deploy that is rolled back brings the experiment back as it was."""
+    if experiment.status != "completed":
+        return experiment.but(withdrawn_from=None)
+    ended_at = experiment.ended_at if status == "completed" else None
+    return experiment.but(status=status, withdrawn_from=None, ended_at=ended_at)
+
+
+def _withdraw_missing(library: Library, file: ConfigFile, tenant: str) -> None:
+    moment = utc_now()
+    experiments = library.experiments.all(tenant)
+    for stored in experiments:
+        if stored.owner == "file" and not stored.withdrawn_from and stored.key not in file.config.experiments:
+            status = stored.status if stored.status in ("draft", "archived") else "completed"
+            stopped = stored.but(withdrawn_from=stored.status, status=status, updated_at=moment)
+            if status != stored.status:
+                stopped = stopped.but(ended_at=moment)
+            library.experiments.save(stopped, ACTOR, "withdraw", differences(stored, stopped))
+    used = {variant.profile for item in experiments if item.owner == "api" for variant in item.variants}
+    for profile in library.profiles.all(tenant):
+        if profile.owner == "file" and profile.key not in file.config.profiles:
+            if profile.key in used:
+                library.profiles.save(profile.but(owner="api"), ACTOR, "withdraw")
+            else:
+                library.profiles.delete(profile, ACTOR)

@@ -1,0 +1,67 @@
+"""What is reported to the ledgers: the things that wait in the queue."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from hashlib import sha256
+from typing import Any
+
+from ..model.records import Context, Held, Probabilities
+
+
+@dataclass(slots=True)
+class Exposure:
+    experiment_id: int
+    visitor: str
+    user_id: str | None
+    held: Held
+    at: int
+    probabilities: Probabilities | None  # None if the draw was reported with an earlier exposure
+    context: Context | None
+
+
+@dataclass(slots=True, frozen=True)
+class Happening:
+    """An event on its way into one experiment's ledger."""
+
+    name: str
+    at: int
+    visitor: str | None  # None: stored, but it counts for nobody
+    variant_id: int | None = None  # None: the visitor's variant at the time; not stored if they had none
+    user_id: str | None = None
+    value: float | None = None
+    key: str | None = None
+    detail: Mapping[str, Any] | None = None
+    converts: bool = False  # counts as the goal, whatever its name
+
+    def of(self, visitor: str, user_id: str | None) -> "Happening":
+        return replace(self, visitor=visitor, user_id=user_id)
+
+
+@dataclass(slots=True)
+class Tracked:
+    """An event for each of these experiments that the visitor is in."""
+
+    happening: Happening
+    experiment_ids: frozenset[int]
+    variants: Mapping[int, int]  # those known without asking the store
+    complete: bool  # the store cannot know of others
+
+
+@dataclass(slots=True)
+class Login:
+    """An anonymous visitor turned out to be a user."""
+
+    anonymous: str
+    visitor: str
+    user_id: str
+    tenant: str
+    experiment_ids: frozenset[int]  # those known without asking the store
+
+
+Entry = Exposure | Tracked | Login
+LedgerEntry = Exposure | Happening | Login
+
+
+def event_key(source: str, event_id: str | None) -> str | None:
+    """Public ids are kept apart from trusted ones, so that nobody can claim an order's number in advance."""
+    return sha256(f"{source}:{event_id}".encode()).hexdigest()[:40] if event_id else None

@@ -1,0 +1,68 @@
+"""The services of one `Experiments`, wired together."""
+
+import os
+import weakref
+from functools import partial
+
+from ..model.config_file import ConfigFile
+from ..model.settings import Settings
+from ..storage import Store
+from .catalog import Catalog
+from .health import Health
+from .library import Library
+from .limiter import Limiter
+from .recall import Recall
+from .recognition import Recognition
+from .recorder import Recorder
+from .registry import Registry
+from .schedule import run_schedule
+from .worker import Worker
+
+
+class Services:
+    def __init__(self, settings: Settings, file: ConfigFile | None, registry: Registry, store: Store) -> None:
+        self.settings = settings
+        self.file = file
+        self.registry = registry
+        self.store = store
+        self.health = health = Health()
+        self.library = Library(store)
+        self.catalog = Catalog(self.library, settings, file, registry, health)
+        self.recognition = Recognition(settings, self.catalog, health)
+        self.recorder = Recorder(store, self.catalog, health, settings.queue_size)
+        self.recall = Recall(store, health)
+        self.event_limiter = Limiter("events", settings.rate_limit, settings.rate_limit_storage, health)
+        self.worker = Worker(self.catalog, self.recorder, health, [partial(run_schedule, self.catalog, self.library)])
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=partial(_after_fork, weakref.ref(self)))
+
+    def load(self) -> None:
+        """The first snapshot. No thread starts and no connection stays open, as a server may fork next."""
+        try:
+            self.catalog.refresh()
+            run_schedule(self.catalog, self.library)
+        except Exception as error:
+            self.health.fault("store_errors", "the store is unavailable; requests pass through until it is back", error)
+        self._release()
+
+    def close(self, timeout: float) -> None:
+        self.worker.close(timeout)
+        self.catalog.close()
+        self.recall.close()
+        self._release()
+
+    def forked(self) -> None:
+        self._release(forked=True)
+        for part in (self.catalog, self.recorder, self.recall, self.event_limiter, self.worker):
+            part.forked()
+
+    def _release(self, *, forked: bool = False) -> None:
+        try:
+            self.store.release(forked=forked)
+        except Exception as error:
+            self.health.fault("store_errors", "the store's connections could not be released", error)
+
+
+def _after_fork(reference: "weakref.ref[Services]") -> None:
+    if services := reference():
+        services.forked()

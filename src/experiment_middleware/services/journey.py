@@ -1,0 +1,87 @@
+"""The rules for one visitor's record: which assignment holds, and which events convert it."""
+
+from ..model.clock import DAY, SECOND
+from ..model.experiment import HOLDOUT
+from ..model.records import Assignment, Conversion, Held, Outcome, VisitorRecord
+from .plan import Plan
+
+MAX_GOALS = 20  # event names for each assignment, beside the goal and the guardrails
+MAX_WAITING = 20
+
+
+def assign(plan: Plan, record: VisitorRecord, new: Assignment, *, drawn: bool) -> None:
+    """`drawn` says that its probabilities are those of the draw, not a stand-in."""
+    for known in record.assignments:
+        if known.held == new.held:
+            if drawn:
+                known.probabilities, known.context = new.probabilities, new.context
+            return
+    record.assignments = _settled(plan, [*record.assignments, new]) if record.assignments else [new]
+    if record.waiting:
+        _credit_waiting(plan, record)
+
+
+def absorb(plan: Plan, record: VisitorRecord, other: VisitorRecord) -> None:
+    """Makes one record of two that turned out to be the same person."""
+    for key, count in other.exposures.items():
+        record.exposures[key] = record.exposures.get(key, 0) + count
+    record.assignments = _settled(plan, record.assignments + other.assignments)
+    record.waiting += other.waiting
+    _credit_waiting(plan, record)
+
+
+def _settled(plan: Plan, assignments: list[Assignment]) -> list[Assignment]:
+    """The earlier assignment wins over a later one that was made while it stood."""
+    kept: list[Assignment] = []
+    for assignment in sorted(assignments, key=lambda item: item.held.at):
+        if kept and _covers(plan, kept[-1].held, assignment.held):
+            for name, conversion in assignment.goals.items():
+                _convert(kept[-1], name, conversion)
+        else:
+            # Results use the first one, unless its variant has left the reports.
+            assignment.counted = all(earlier.held.variant_id in plan.retired for earlier in kept)
+            kept.append(assignment)
+    return kept
+
+
+def _covers(plan: Plan, earlier: Held, later: Held) -> bool:
+    if earlier[:2] == later[:2] or earlier.variant_id == HOLDOUT or later.variant_id in plan.retired:
+        return True
+    expired = plan.ttl and later.at - earlier.at >= plan.ttl
+    return not expired and earlier.variant_id not in plan.retired
+
+
+def current(record: VisitorRecord, at: int) -> Assignment | None:
+    return next((item for item in reversed(record.assignments) if item.held.at <= at), None)
+
+
+def credit(plan: Plan, record: VisitorRecord, outcome: Outcome) -> None:
+    """Converts the assignment that the event is about, or keeps the event until that is stored."""
+    for assignment in reversed(record.assignments):
+        if assignment.held.variant_id == outcome.variant_id and assignment.held.at <= outcome.at:
+            if _counts(plan, assignment, outcome):
+                revenue = {outcome.at // DAY: outcome.value} if outcome.value else {}
+                _convert(assignment, outcome.name, Conversion(outcome.at, revenue))
+            return
+    record.waiting = [*record.waiting, outcome][-MAX_WAITING:]
+
+
+def _counts(plan: Plan, assignment: Assignment, outcome: Outcome) -> bool:
+    experiment = plan.experiment
+    if (window := experiment.conversion_window) and outcome.at - assignment.held.at > window * SECOND:
+        return False
+    declared = outcome.name == experiment.goal_name or outcome.name in experiment.guardrails
+    return declared or outcome.name in assignment.goals or len(assignment.goals) < MAX_GOALS
+
+
+def _credit_waiting(plan: Plan, record: VisitorRecord) -> None:
+    waiting, record.waiting = record.waiting, []
+    for outcome in waiting:
+        credit(plan, record, outcome)
+
+
+def _convert(assignment: Assignment, name: str, new: Conversion) -> None:
+    known = assignment.goals.setdefault(name, Conversion(new.at, {}))
+    known.at = min(known.at, new.at)
+    for day, amount in new.revenue.items():
+        known.revenue[day] = known.revenue.get(day, 0) + amount

@@ -1,0 +1,67 @@
+"""The catalogue's kinds of document, each with its repository."""
+
+import secrets
+from collections.abc import Callable
+from contextlib import suppress
+
+from ..model.clock import utc_now
+from ..model.definition import ExperimentSpec
+from ..model.errors import Stale
+from ..model.experiment import Entity, Experiment, Profile
+from ..storage import Store
+from .repository import Repository, Stored
+
+NO_TENANT = "-"  # owns what belongs to the whole installation; no slug can be spelt so
+
+
+class Tenant(Entity):
+    """Its key is its slug."""
+
+
+class Secrets(Entity):
+    signing: str
+    pepper: str
+
+
+class Library:
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self.experiments = Repository(store, "experiment", Experiment)
+        self.profiles = Repository(store, "profile", Profile)
+        self.tenants = Repository(store, "tenant", Tenant)
+        self._secrets = Repository(store, "secrets", Secrets)
+
+    def new_variant_id(self) -> int:
+        return self.store.new_id("variant")
+
+    def new_experiment(self, tenant: str, key: str, spec: ExperimentSpec) -> Experiment:
+        """A draft, not yet stored. Its salt is its name, so that every environment buckets a user alike."""
+        moment = utc_now()
+        empty = Experiment(
+            id=self.experiments.new_id(),
+            tenant=tenant,
+            key=key,
+            salt=f"{tenant}/{key}",
+            created_at=moment,
+            updated_at=moment,
+        )
+        return empty.redefined(spec, self.new_variant_id)
+
+    def ensure_tenant(self, slug: str, actor: str) -> Tenant:
+        return _once(self.tenants, slug, actor, lambda id: Tenant(id=id, tenant=NO_TENANT, key=slug))
+
+    def ensure_secrets(self) -> Secrets:
+        def make(id: int) -> Secrets:
+            signing, pepper = secrets.token_hex(32), secrets.token_hex(32)
+            return Secrets(id=id, tenant=NO_TENANT, key="secrets", signing=signing, pepper=pepper)
+
+        return _once(self._secrets, "secrets", "start-up", make)
+
+
+def _once(repository: Repository[Stored], key: str, actor: str, make: Callable[[int], Stored]) -> Stored:
+    """Whichever process stores it first, all get the same one."""
+    if found := repository.find(NO_TENANT, key):
+        return found
+    with suppress(Stale):
+        return repository.save(make(repository.new_id()), actor, "create")
+    return repository.get(NO_TENANT, key)

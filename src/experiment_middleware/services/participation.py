@@ -1,0 +1,106 @@
+"""One visitor taking part in a tenant's experiments, inside a request or outside one. No I/O."""
+
+from collections.abc import Callable, Iterable
+
+from ..assignment.hashing import BROWSER, USER
+from ..assignment.targeting import Attributes
+from ..assignment.visitor import Holdings, Visitor
+from ..model.clock import now
+from ..model.experiment import HOLDOUT
+from . import enrol
+from .enrol import Placement, Reason
+from .entries import Exposure, Happening, Login, Tracked
+from .hub import Services
+from .plan import Choice, Plan
+from .snapshot import Site
+
+
+class Participation:
+    __slots__ = ("_attributes", "_login", "_looked_up", "_services", "_site", "visitor")
+
+    def __init__(self, services: Services, site: Site, visitor: Visitor, attributes: Callable[[], Attributes]) -> None:
+        self.visitor = visitor
+        self._services = services
+        self._site = site
+        self._attributes = attributes
+        self._login: Login | None = None
+        self._looked_up = False
+
+    def become(self, user_id: str) -> None:
+        visitor = self.visitor
+        self.report_login()
+        known_as = visitor.id
+        if anonymous := visitor.become(user_id):
+            self._login = Login(anonymous, visitor.id, user_id, self._site.tenant, frozenset(visitor.held))
+        self._looked_up &= known_as == visitor.id
+
+    def report_login(self) -> None:
+        """Put off until something is recorded: a request that stays untouched would report it every time."""
+        if login := self._login:
+            self._login = None
+            self._services.recorder.add(login)
+            self._services.recall.note(self._site, login.visitor, self.visitor.held, looked_up=False)
+
+    def needs_lookup(self, plans: Iterable[Plan]) -> bool:
+        """Whether the store may know an assignment, in one of these, that neither cookie nor hash tells."""
+        visitor = self.visitor
+        if visitor.id[0] == BROWSER or self._looked_up:
+            return False
+        if visitor.id[0] != USER:
+            return not visitor.reconciled and any(plan.unsettled for plan in plans)
+        return any(plan.recording and (not visitor.reconciled or self._would_draw(plan)) for plan in plans)
+
+    def _would_draw(self, plan: Plan) -> bool:
+        if (held := self.visitor.held.get(plan.id)) is not None:
+            return not enrol.stands(plan, held, now())
+        return not enrol.barred(plan, self.visitor.id, self._attributes)
+
+    def recalled(self, stored: Holdings | None) -> None:
+        """None: the store did not answer in time, so the cookie stays unreconciled."""
+        visitor = self.visitor
+        if stored is not None:
+            self._looked_up = True
+            enrol.reconcile(visitor, stored, self._site.recording, now())
+            visitor.changed |= not visitor.reconciled
+            visitor.reconciled = True
+
+    def place(self, plan: Plan, at: int) -> Placement | Reason:
+        return enrol.place(plan, self.visitor, self._attributes, at)
+
+    def expose(self, placement: Placement, at: int) -> None:
+        plan, held, probabilities, context = placement
+        visitor = self.visitor
+        if self._login:
+            self.report_login()
+        if probabilities is not None:
+            visitor.held[plan.id] = held
+            visitor.changed = True
+            if self._looked_up:
+                self._services.recall.note(self._site, visitor.id, {plan.id: held}, looked_up=True)
+        self._services.recorder.add(Exposure(plan.id, visitor.id, visitor.user_id, held, at, probabilities, context))
+
+    def track(self, happening: Happening, plans: Iterable[Plan]) -> None:
+        """`happening` names no visitor; it is recorded as this one's in each of `plans` that they are in."""
+        visitor = self.visitor
+        self.report_login()
+        complete = visitor.id[0] == BROWSER
+        open_plans = [plan for plan in plans if (plan.id in visitor.held or not complete) and not self._left(plan)]
+        if open_plans:
+            variants = {id: held.variant_id for id, held in visitor.held.items()}
+            mine = happening.of(visitor.id, visitor.user_id)
+            self._services.recorder.add(Tracked(mine, frozenset(plan.id for plan in open_plans), variants, complete))
+
+    def _left(self, plan: Plan) -> bool:
+        held = self.visitor.held.get(plan.id)
+        return held is not None and held.variant_id in plan.retired
+
+
+def choice_of(plan: Plan, placement: Placement | None) -> Choice:
+    if placement is None or placement.held.variant_id == HOLDOUT:
+        return plan.fallback()
+    return Choice.of(plan.versions[placement.held.variant_id].variant, enrolled=True)
+
+
+def goal_reached(plan: Plan) -> Happening:
+    """A moment ago, so that it comes before an assignment that the same response makes."""
+    return Happening(plan.experiment.goal_name, now() - 1, None, detail={"source": "route"})

@@ -1,0 +1,133 @@
+"""Works out what a batch of entries changes in one experiment's ledger."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from ..model.clock import DAY, SECOND
+from ..model.experiment import HOLDOUT
+from ..model.records import Assignment, Event, Outcome, Total, VisitorRecord
+from ..storage import Ledger, Update
+from . import journey
+from .entries import Exposure, Happening, LedgerEntry, Login
+from .plan import Plan
+from .tally import LAST_EVENT, LAST_EXPOSURE, TRAFFIC, Tally
+
+
+class Posting:
+    """Made anew for each attempt, inside `Store.update`."""
+
+    def __init__(self, plan: Plan, ledger: Ledger) -> None:
+        self._plan = plan
+        self._ledger = ledger
+        self._records: dict[str, VisitorRecord] = {}
+        self._tally = Tally()
+        self._last_exposures: dict[int, int] = {}
+        self._events: list[Event] = []
+        self._keys: dict[str, int] = {}
+        self._new_ids: Iterator[int] = iter(())
+        self.event_ids: list[int | None] = []  # for each happening: its id, its twin's, or None if not stored
+
+    def post(self, entries: Sequence[LedgerEntry]) -> None:
+        self.load(_visitors(entries))
+        happenings = [entry for entry in entries if isinstance(entry, Happening)]
+        if happenings:
+            self._keys |= self._ledger.event_ids({item.key for item in happenings if item.key})
+            self._new_ids = iter(self._ledger.new_event_ids(len(happenings)))
+        for entry in entries:
+            if isinstance(entry, Exposure):
+                self._expose(entry)
+            elif isinstance(entry, Happening):
+                self.event_ids.append(self._happen(entry))
+            else:
+                self._log_in(entry)
+
+    def update(self) -> Update:
+        records = [item for item in self._records.values() if item.assignments or item.waiting or item.merged_into]
+        for record in records:
+            self._tally.visitor(record)
+        raised: dict[Total, float] = {
+            Total(TRAFFIC, LAST_EXPOSURE, variant_id, 0): at for variant_id, at in self._last_exposures.items()
+        }
+        for event in sorted(self._events, key=lambda event: event.at):
+            self._tally.event(event)
+            raised[Total(event.name, LAST_EVENT, event.variant_id, 0)] = event.at
+        return Update(visitors=records, events=self._events, added=self._tally.totals(), raised=raised)
+
+    def load(self, visitors: Iterable[str]) -> None:
+        if not (wanted := set(visitors).difference(self._records)):
+            return
+        stored = self._ledger.visitors(wanted)
+        for record in stored.values():
+            self._tally.visitor(record, -1)
+        self._records |= {visitor: stored.get(visitor) or VisitorRecord(visitor) for visitor in wanted}
+        self.load(record.merged_into for record in stored.values() if record.merged_into)
+
+    def record(self, visitor: str) -> VisitorRecord:
+        """Of a loaded visitor, or of the user that they became."""
+        record = self._records[visitor]
+        return self._records[record.merged_into] if record.merged_into else record
+
+    def _expose(self, exposure: Exposure) -> None:
+        record, held = self.record(exposure.visitor), exposure.held
+        record.user_id = record.user_id or exposure.user_id
+        probabilities = exposure.probabilities
+        if probabilities is None:  # the first exposure is late or lost
+            probabilities = {} if held.variant_id == HOLDOUT else self._plan.split.probabilities
+        assignment = Assignment(held, probabilities, exposure.context)
+        journey.assign(self._plan, record, assignment, drawn=exposure.probabilities is not None)
+        key = (held.variant_id, exposure.at // DAY)
+        record.exposures[key] = record.exposures.get(key, 0) + 1
+        if exposure.at > self._last_exposures.get(held.variant_id, 0):
+            self._last_exposures[held.variant_id] = exposure.at
+
+    def _happen(self, happening: Happening) -> int | None:
+        if happening.key in self._keys:
+            return self._keys[happening.key]
+        record = self.record(happening.visitor) if happening.visitor else None
+        variant_id = happening.variant_id
+        if variant_id is None:
+            if record is None or (assignment := journey.current(record, happening.at)) is None:
+                return None
+            variant_id = assignment.held.variant_id
+        event = self._event(happening, variant_id, record)
+        self._events.append(event)
+        if event.key:
+            self._keys[event.key] = event.id
+        if record and self._open_at(happening.at):
+            names = {happening.name, self._plan.experiment.goal_name} if happening.converts else [happening.name]
+            for name in names:
+                journey.credit(self._plan, record, Outcome(name, happening.at, happening.value, variant_id))
+        return event.id
+
+    def _event(self, happening: Happening, variant_id: int, record: VisitorRecord | None) -> Event:
+        return Event(
+            id=next(self._new_ids),
+            variant_id=variant_id,
+            name=happening.name,
+            at=happening.at,
+            visitor=happening.visitor,
+            user_id=happening.user_id or (record.user_id if record else None),
+            value=happening.value,
+            key=happening.key,
+            detail=happening.detail or {},
+        )
+
+    def _open_at(self, at: int) -> bool:
+        """An event may wait in a queue while its experiment ends."""
+        ended = self._plan.experiment.ended_at
+        return self._plan.recording or (ended is not None and at <= ended.timestamp() * SECOND)
+
+    def _log_in(self, login: Login) -> None:
+        anonymous, user = self._records[login.anonymous], self._records[login.visitor]
+        if login.tenant == self._plan.experiment.tenant:  # tenants on one domain share the cookie
+            user.user_id = login.user_id
+        journey.absorb(self._plan, user, anonymous)
+        # The pointer catches what other workers still hold under the anonymous id.
+        self._records[login.anonymous] = VisitorRecord(login.anonymous, merged_into=login.visitor)
+
+
+def _visitors(entries: Sequence[LedgerEntry]) -> Iterable[str]:
+    for entry in entries:
+        if entry.visitor:
+            yield entry.visitor
+        if isinstance(entry, Login):
+            yield entry.anonymous

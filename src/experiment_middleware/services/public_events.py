@@ -1,0 +1,83 @@
+"""Events that anyone may post. All are stored; only an assigned sender's count toward results."""
+
+from typing import Annotated
+
+from pydantic import ConfigDict, Field
+
+from ..assignment.cookie import read_assignment_id
+from ..assignment.hashing import user_visitor
+from ..assignment.request import Request
+from ..assignment.signing import MAX_TOKEN_LENGTH
+from ..model.clock import now
+from ..model.errors import InvalidInput
+from ..model.fields import EventName, Id, LongText, Metadata, Name, ShortText
+from ..model.validation import Value
+from .entries import Happening, event_key
+from .plan import Plan
+from .recognition import CallbackFailed, Recognition
+from .recorder import Recorder
+from .snapshot import Site
+
+_KEPT = {"visitor_id", "session_id", "url", "referrer", "metadata"}
+
+
+class PublicEvent(Value):
+    model_config = ConfigDict(extra="ignore")  # a newer client may send more
+
+    tenant_slug: Name
+    experiment_id: Id
+    variant_id: Id
+    variant_key: Name
+    event_name: EventName
+    visitor_id: ShortText | None = None
+    session_id: ShortText | None = None
+    url: LongText | None = None
+    referrer: LongText | None = None
+    metadata: Metadata | None = None
+    assignment_id: Annotated[str, Field(strict=True, max_length=MAX_TOKEN_LENGTH)] | None = None
+    event_id: ShortText | None = None
+
+
+def record_public_event(
+    site: Site, event: PublicEvent, request: Request, recognition: Recognition, recorder: Recorder
+) -> int | None:
+    """The event's id, once it is committed. None after a promotion, when nothing more is recorded."""
+    plan = _plan_of(site, event)
+    if plan.experiment.winner_id is not None:
+        return None
+    happening = Happening(
+        name=event.event_name,
+        at=now(),
+        visitor=_sender(site, event, request, recognition),
+        variant_id=event.variant_id,
+        key=event_key("public", event.event_id),
+        detail={"source": "public", **event.model_dump(include=_KEPT, exclude_none=True, by_alias=True)},
+    )
+    return recorder.write(plan, [happening])[0]
+
+
+def _plan_of(site: Site, event: PublicEvent) -> Plan:
+    plan = site.plan(event.experiment_id)
+    if (version := plan.versions.get(event.variant_id)) is None:
+        raise InvalidInput("is not a variant of this experiment", "variant_id")
+    if version.variant.key != event.variant_key:
+        raise InvalidInput("is not the key of this variant", "variant_key")
+    return plan
+
+
+def _sender(site: Site, event: PublicEvent, request: Request, recognition: Recognition) -> str | None:
+    """Only says who sent it. Whether they have that variant is for the ledger to say."""
+    signed = read_assignment_id(site.keys.assignment, event.assignment_id or "")
+    if signed and event.experiment_id in signed[1]:
+        return signed[0]
+    try:
+        if recognition.exclusion(request):
+            return None
+        browser = recognition.from_cookie(request, site.keys)
+        if browser and event.experiment_id in browser.held:
+            return browser.id
+        if user_id := recognition.user(request):
+            return user_visitor(user_id)
+    except CallbackFailed:
+        return None
+    return browser.id if browser else recognition.fingerprint(request, site.keys)

@@ -1,0 +1,104 @@
+"""Who sent a request, by the host's own functions, our cookie, or a fingerprint."""
+
+from typing import Any
+
+from ..assignment.agents import is_crawler
+from ..assignment.cookie import MAX_AGE, read_cookie, write_cookie
+from ..assignment.hashing import fingerprint, random_visitor
+from ..assignment.request import Request
+from ..assignment.signing import Keys
+from ..assignment.targeting import Attributes, built_in_attributes
+from ..assignment.visitor import Visitor
+from ..model.errors import InvalidInput
+from ..model.fields import storable
+from ..model.settings import RequestFunction, Settings
+from .catalog import Catalog
+from .health import Health
+from .snapshot import Site
+
+MAX_USER_ID = 255
+
+
+class CallbackFailed(Exception):
+    """One of the host's functions raised. That has been logged and counted."""
+
+
+def user_text(user_id: object) -> str:
+    """Integers and UUIDs name the same user as their text does."""
+    text = "" if user_id is None else str(user_id)
+    if not 0 < len(text) <= MAX_USER_ID:
+        raise InvalidInput(f"must be 1 to {MAX_USER_ID} characters", "user_id")
+    return storable(text)
+
+
+class Recognition:
+    def __init__(self, settings: Settings, catalog: Catalog, health: Health) -> None:
+        self._settings = settings
+        self._catalog = catalog
+        self._health = health
+        # Read on every request, where a model's attributes would be slower.
+        self._cookie_name = settings.cookie_name if settings.identity == "auto" else None
+        self._consent, self._user_id = settings.consent, settings.user_id
+        self._ip_header = settings.client_ip_header
+        domain = f"; Domain={settings.cookie_domain}" if settings.cookie_domain else ""
+        self._cookie_attributes = f"; Max-Age={MAX_AGE}; Path=/{domain}; HttpOnly; SameSite=Lax"
+
+    def tenant(self, request: Request) -> str | None:
+        if not callable(tenant := self._settings.tenant):
+            return str(tenant)
+        if (slug := self._call("tenant", tenant, request)) is None:
+            return None
+        self._catalog.name_tenant(str(slug))
+        return str(slug)
+
+    def exclusion(self, request: Request) -> str | None:
+        """Why this sender must not be counted, if so."""
+        if is_crawler(request.header("user-agent")):
+            return "bot"
+        if self._consent and not self._call("consent", self._consent, request):
+            return "no-consent"
+        return None
+
+    def user(self, request: Request) -> str | None:
+        if self._user_id is None or (user_id := self._call("user_id", self._user_id, request)) in (None, ""):
+            return None
+        try:
+            return user_text(user_id)
+        except InvalidInput as error:
+            self._health.fault("callback_errors", "the user_id function gave an unusable id", error)
+            raise CallbackFailed from error
+
+    def attributes(self, request: Request) -> Attributes:
+        attributes = built_in_attributes(request)
+        if function := self._settings.attributes:
+            attributes |= self._call("attributes", lambda native: dict(function(native) or {}), request)
+        return attributes
+
+    def from_cookie(self, request: Request, keys: Keys) -> Visitor | None:
+        if self._cookie_name and (header := request.header("cookie")):
+            return read_cookie(keys.cookie, header, self._cookie_name)
+        return None
+
+    def set_cookie(self, request: Request, site: Site, visitor: Visitor) -> list[tuple[str, str]]:
+        """The header, unless cookies are off."""
+        if not self._cookie_name:
+            return []
+        value = write_cookie(site.keys.cookie, visitor, site.recording)
+        secure = "; Secure" if request.is_secure() else ""
+        return [("set-cookie", f"{self._cookie_name}={value}{self._cookie_attributes}{secure}")]
+
+    def stranger(self, request: Request, keys: Keys, *, can_set_cookie: bool) -> Visitor:
+        """A random id is only of use to a client that will keep it."""
+        if can_set_cookie and self._cookie_name and request.header("sec-fetch-mode") == "navigate":
+            return Visitor.new(random_visitor())
+        return Visitor.new(self.fingerprint(request, keys))
+
+    def fingerprint(self, request: Request, keys: Keys) -> str:
+        return fingerprint(keys.pepper, request.address(self._ip_header), request.header("user-agent"))
+
+    def _call(self, name: str, function: RequestFunction, request: Request) -> Any:
+        try:
+            return function(request.native())
+        except Exception as error:
+            self._health.fault("callback_errors", f"the {name} function raised", error)
+            raise CallbackFailed from error

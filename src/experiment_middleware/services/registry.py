@@ -1,0 +1,14 @@
+"""What the plugins provide, gathered once at start-up so that no hook is called for a host request."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ..algorithms import Algorithm
+from ..transforms.rules import RuleKinds, Transform
+
+
+@dataclass(frozen=True)
+class Registry:
+    algorithms: Mapping[str, Algorithm]
+    rule_kinds: RuleKinds
+    profiles: Mapping[str, Transform]

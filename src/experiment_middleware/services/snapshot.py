@@ -1,0 +1,76 @@
+"""What a host request reads: never changed, only replaced."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ..assignment.routes import RouteTable
+from ..assignment.signing import Keys
+from ..model.errors import NotFound
+from ..model.validation import printable
+from ..transforms.rules import Transform
+from .plan import Plan
+
+_METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE")
+
+
+class Match(NamedTuple):
+    """What a path means. Plans are in the order of their ids."""
+
+    plans: tuple[Plan, ...] = ()  # running or promoted on this route
+    goals: tuple[Plan, ...] = ()  # whose goal page this is
+
+
+class Site:
+    """One tenant's experiments."""
+
+    def __init__(self, tenant: str, keys: Keys, plans: Sequence[Plan], profiles: Mapping[str, Transform]) -> None:
+        self.tenant = tenant
+        self.keys = keys
+        self.profiles = profiles
+        self.by_key = {plan.experiment.key: plan for plan in plans}
+        self.by_id = {plan.id: plan for plan in plans}
+        self.recording = {plan.id: plan for plan in plans if plan.recording}
+        # Without a route, an experiment may be asked for on any request.
+        self.in_code = tuple(plan for plan in self.recording.values() if not plan.experiment.route)
+        self.unsettled_in_code = tuple(plan for plan in self.in_code if plan.unsettled)
+        self.routes = {method: _table(plans, method) for method in _METHODS}
+        self.routes["HEAD"] = self.routes["GET"]
+        layers: dict[str, list[Plan]] = {}
+        for plan in self.recording.values():
+            if plan.layer:
+                layers.setdefault(plan.layer.name, []).append(plan)
+        for members in layers.values():
+            for plan in members:
+                plan.rivals = tuple(other for other in members if other is not plan)
+
+    def plan(self, name: int | str) -> Plan:
+        """By id or by key."""
+        plan = self.by_id.get(name) if isinstance(name, int) else self.by_key.get(name)
+        if plan is None:
+            raise NotFound(f"no such experiment: {printable(name)}")
+        return plan
+
+
+def _table(plans: Sequence[Plan], method: str) -> RouteTable[tuple[bool, Plan], Match]:
+    served = [plan for plan in plans if (plan.recording or plan.winner) and method in plan.experiment.methods]
+    entries = [(plan.experiment.route, (False, plan)) for plan in served]
+    entries += [(plan.experiment.goal_route, (True, plan)) for plan in plans if plan.recording]
+    return RouteTable(entries, _match)
+
+
+def _match(found: list[tuple[bool, Plan]]) -> Match:
+    return Match(
+        plans=tuple(plan for is_goal, plan in found if not is_goal),
+        goals=tuple(plan for is_goal, plan in found if is_goal),
+    )
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Empty until the store has been reached, which lets every request pass through."""
+
+    sites: Mapping[str, Site] = field(default_factory=dict)
+    plans: Mapping[int, Plan] = field(default_factory=dict)
+    keys: Keys | None = None
+    revisions: tuple[int, ...] = ()

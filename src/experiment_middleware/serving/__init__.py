@@ -1,0 +1,1 @@
+"""One host request and its response, as a state machine that does no I/O."""

@@ -1,0 +1,137 @@
+"""`variant()`, `track()` and `identify()`, for the current request or for a named user."""
+
+import asyncio
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from ..assignment.visitor import Visitor
+from ..model.clock import now
+from ..model.errors import InvalidInput, suggest
+from ..model.experiment import control_index
+from ..model.fields import Amount, EventName, Metadata, ShortText
+from ..model.validation import Value, printable
+from ..services.entries import Happening, event_key
+from ..services.hub import Services
+from ..services.participation import Participation, choice_of
+from ..services.plan import Choice, Plan
+from ..services.recognition import user_text
+from ..services.snapshot import Site
+from .desk import Desk
+from .visit import Visit
+
+_JOB_LOOKUP_SECONDS = 5.0  # no page is waiting
+
+
+class _Tracked(Value):
+    name: EventName
+    value: Amount | None
+    metadata: Metadata | None
+    event_id: ShortText | None
+
+
+class Calls:
+    def __init__(self, services: Services, desk: Desk) -> None:
+        self._services = services
+        self._desk = desk
+
+    def variant(self, key: str, user_id: object, attributes: Mapping[str, Any] | None, tenant: str | None) -> Choice:
+        try:
+            user = None if user_id is None else user_text(user_id)
+        except InvalidInput as error:
+            self._refuse("variant()", error)
+            return self._declared_control(key)
+        visit = self._visit(user, tenant)
+        site = visit.site if visit else self._site(tenant)
+        if site is None or (plan := site.by_key.get(key)) is None:
+            if site:
+                message = f"variant() was asked for the unknown experiment {printable(key)!r}"
+                self._services.health.fault("bad_calls", f"{message}; {suggest(str(key), site.by_key)}")
+            return self._declared_control(key)
+        if visit:
+            return self._visitor_variant(visit, plan)
+        return self._user_variant(site, plan, user, attributes) if user and plan.recording else plan.fallback()
+
+    def _visitor_variant(self, visit: Visit, plan: Plan) -> Choice:
+        if not _on_event_loop() and (visitor_id := visit.lookup((plan,))):
+            visit.recalled(self._services.recall.fetch(visit.site, visitor_id, self._services.settings.lookup_timeout))
+        return visit.variant(plan)
+
+    def _user_variant(self, site: Site, plan: Plan, user_id: str, attributes: Mapping[str, Any] | None) -> Choice:
+        participation = Participation(self._services, site, Visitor.of_user(user_id), partial(dict, attributes or {}))
+        hurried = self._desk.current.get() is not None or _on_event_loop()
+        timeout = self._services.settings.lookup_timeout if hurried else _JOB_LOOKUP_SECONDS
+        participation.recalled(self._services.recall.fetch(site, participation.visitor.id, timeout))
+        at = now()
+        placement = participation.place(plan, at)
+        if isinstance(placement, str):
+            return plan.fallback()
+        participation.expose(placement, at)
+        return choice_of(plan, placement)
+
+    def track(self, fields: dict[str, Any], user_id: object, tenant: str | None) -> None:
+        try:
+            user = None if user_id is None else user_text(user_id)
+            event = _Tracked.parse(fields)
+        except InvalidInput as error:
+            return self._refuse("track()", error)
+        detail = {"source": "code", **({"metadata": event.metadata} if event.metadata else {})}
+        key = event_key("trusted", event.event_id)
+        happening = Happening(event.name, now(), None, value=event.value, key=key, detail=detail)
+        if visit := self._visit(user, tenant):
+            return visit.track(happening, tuple(visit.site.recording.values()))
+        if user and (site := self._site(tenant)):
+            Participation(self._services, site, Visitor.of_user(user), dict).track(happening, site.recording.values())
+        elif user or self._desk.current.get():
+            self._services.health.fault("dropped", "track() found no tenant: it is unknown, or the store is down")
+        else:
+            self._services.health.fault("bad_calls", "track() outside a request needs user_id=")
+        return None
+
+    def identify(self, user_id: object) -> None:
+        try:
+            user = user_text(user_id)
+        except InvalidInput as error:
+            return self._refuse("identify()", error)
+        if visit := self._desk.visit():
+            visit.identify(user)
+        elif self._desk.current.get() is None:
+            self._services.health.fault("bad_calls", "identify() does nothing outside a request")
+        return None
+
+    def _visit(self, user_id: str | None, tenant: str | None) -> Visit | None:
+        """The current visit, unless the call is about somebody else."""
+        visit = self._desk.visit()
+        if visit is None or tenant not in (None, visit.site.tenant):
+            return None
+        return visit if user_id is None or visit.is_user(user_id) else None
+
+    def _site(self, tenant: str | None) -> Site | None:
+        worker = self._services.worker
+        if not worker.ready and not worker.start():
+            worker.catch_up()
+        if tenant is None and self._desk.current.get() is not None:
+            visit = self._desk.visit()
+            return visit.site if visit else None
+        return self._services.catalog.snapshot.sites.get(tenant or self._services.settings.home_tenant)
+
+    def _declared_control(self, key: str) -> Choice:
+        """The file's control, so that a page has its content even while the store is down."""
+        file = self._services.file
+        if file is None or (spec := file.config.experiments.get(key)) is None:
+            return Choice("control")
+        return Choice.of(spec.variants[control_index(spec.variants)], enrolled=False)
+
+    def _refuse(self, call: str, error: InvalidInput) -> None:
+        """In a request the value may be a visitor's, and must not break the page."""
+        if self._desk.current.get() is None:
+            raise error
+        self._services.health.fault("bad_calls", f"{call} ignored a call", error)
+
+
+def _on_event_loop() -> bool:
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        return False
+    return True

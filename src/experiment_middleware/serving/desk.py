@@ -1,0 +1,73 @@
+"""Where the adapters bring each request: decides whether any experiment is concerned."""
+
+from contextvars import ContextVar
+
+from ..assignment.request import Request
+from ..services.hub import Services
+from ..services.recognition import CallbackFailed
+from ..services.snapshot import Match, Site
+from .labels import Labels
+from .overrides import find_override
+from .reply import Responder
+from .visit import Visit
+
+_NO_MATCH = Match()
+
+
+class Exchange(Request):
+    """The one mutable object of a request. A context variable set in a view would not come back out."""
+
+    __slots__ = ("answered", "visit")
+
+    visit: Visit | None
+    answered: bool  # the response's headers can no longer be changed
+
+
+class Desk:
+    def __init__(self, services: Services) -> None:
+        settings = services.settings
+        self.current: ContextVar[Exchange | None] = ContextVar("experiment_middleware", default=None)
+        self.responder = Responder(services, Labels(settings))
+        self._services = services
+        self._catalog = services.catalog
+        self._tenant = None if callable(settings.tenant) else settings.home_tenant
+        self._knows_users = settings.user_id is not None
+        self._pending_cookie = f"{settings.cookie_name}=1p~"
+
+    def open(self, exchange: Exchange, *, can_wait_later: bool) -> Visit | None:
+        """The visit, if there is anything to do before the host runs.
+
+        An async view cannot wait for a look-up, so one that `variant()` may need is prepared here.
+        """
+        site = self._catalog.snapshot.sites.get(self._tenant) if self._tenant else self._site(exchange)
+        if site is None:
+            return None
+        try:
+            table = site.routes.get(exchange.method)
+            match = table.find(exchange.path) if table else None
+            override = find_override(exchange, site, self._services.settings) if exchange.query else None
+            if match or override or (site.in_code and not can_wait_later and self._may_look_up(exchange, site)):
+                exchange.visit = Visit(self._services, exchange, site, match or _NO_MATCH, override)
+        except Exception as error:
+            self._services.health.fault("internal_errors", "a request passed through after a fault", error)
+        return exchange.visit
+
+    def visit(self) -> Visit | None:
+        """For calls from the host's code. None outside a request, and while the store has not been reached."""
+        if (exchange := self.current.get()) is None:
+            return None
+        if exchange.visit is None and (site := self._site(exchange)):
+            exchange.visit = Visit(self._services, exchange, site, _NO_MATCH, None)
+        if exchange.visit:
+            exchange.visit.can_set_cookie = not exchange.answered
+        return exchange.visit
+
+    def _site(self, request: Request) -> Site | None:
+        try:
+            tenant = self._services.recognition.tenant(request)
+        except CallbackFailed:
+            return None
+        return self._catalog.snapshot.sites.get(tenant) if tenant else None
+
+    def _may_look_up(self, request: Request, site: Site) -> bool:
+        return self._knows_users or bool(site.unsettled_in_code) or self._pending_cookie in request.header("cookie")

@@ -1,0 +1,95 @@
+"""A response's headers, and the edits that keep caches from mixing up visitors."""
+
+import re
+from collections.abc import Collection
+from functools import lru_cache
+
+from ..transforms import Media
+
+Headers = list[tuple[str, str]]
+
+VALIDATORS = frozenset(
+    {"etag", "last-modified", "accept-ranges", "content-md5", "digest", "content-digest", "repr-digest"}
+)
+_FOR_CDNS = ("-cache-control", "surrogate-control", "edge-control", "x-accel-expires")
+_DIRECTIVE = re.compile(r'(?:[^,"]|"[^"]*+"?)++')
+_SHARED = ("public", "private", "s-maxage")  # `private="field"` would leave the rest shareable
+
+
+class Head:
+    __slots__ = ("fields", "headers")
+
+    def __init__(self, headers: Headers) -> None:
+        """Takes over the list, whose names may be in any case."""
+        self.headers = headers
+        self.fields = fields = {name.lower(): value for name, value in headers}
+        if len(fields) != len(headers):
+            fields.clear()
+            for name, value in headers:
+                name = name.lower()
+                fields[name] = f"{fields[name]}, {value}" if name in fields else value
+
+    def media(self) -> Media | None:
+        """None for a download, or for a type that is never rewritten."""
+        fields = self.fields
+        if "content-disposition" in fields and fields["content-disposition"].lower().startswith("attachment"):
+            return None
+        return _media(fields.get("content-type", ""))
+
+    def drop(self, names: Collection[str]) -> None:
+        if not self.fields.keys().isdisjoint(names):
+            self.headers = [header for header in self.headers if header[0].lower() not in names]
+            for name in names:
+                self.fields.pop(name, None)
+
+    def set(self, name: str, value: str) -> None:
+        if name in self.fields:
+            self.drop((name,))
+        self.fields[name] = value
+        self.headers.append((name, value))
+
+    def merge(self, name: str, words: str) -> None:
+        """Adds to a list of names, without repeats."""
+        if name in self.fields:
+            self.set(name, _merged(self.fields[name], words))
+        else:
+            self.headers.append((name, words))
+
+    def make_private(self, *, store: bool = True) -> None:
+        fields = self.fields
+        for name in [name for name in fields if name.endswith(_FOR_CDNS)]:
+            if name == "surrogate-control":  # it also switches on edge-side includes
+                kept = [item for item in _directives(fields[name]) if item.lower().startswith("content=")]
+                self.set(name, ", ".join(["no-store", *kept]))
+            else:
+                self.drop((name,))
+        self.set("cache-control", _private(fields.get("cache-control", ""), store))
+        self.merge("vary", "Cookie")
+
+
+@lru_cache(maxsize=256)
+def _media(content_type: str) -> Media | None:
+    kind = content_type.partition(";")[0].strip().lower()
+    if kind == "text/html":
+        return "html"
+    return "json" if kind in ("application/json", "text/json") or kind.endswith("+json") else None
+
+
+def _directives(value: str) -> list[str]:
+    return [item for item in map(str.strip, _DIRECTIVE.findall(value)) if item]
+
+
+@lru_cache(maxsize=256)
+def _private(cache_control: str, store: bool) -> str:
+    kept = [item for item in _directives(cache_control) if item.partition("=")[0].strip().lower() not in _SHARED]
+    return _merged(", ".join(["private", *kept]), "" if store else "no-store")
+
+
+@lru_cache(maxsize=256)
+def _merged(theirs: str, ours: str) -> str:
+    if "*" in _directives(theirs):
+        return theirs
+    words: dict[str, str] = {}
+    for word in _directives(theirs) + _directives(ours):
+        words.setdefault(word.lower(), word)
+    return ", ".join(words.values())

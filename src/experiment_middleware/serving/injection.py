@@ -1,0 +1,92 @@
+"""Adds the tracker's script tag to a page, without parsing the page."""
+
+import json
+import re
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+from urllib.parse import quote
+
+from ..model.settings import Settings
+from ..services.plan import Plan, Version
+from ..transforms.charset import detect
+from ..transforms.html import DOCUMENT_START
+from .head import Head
+from .visit import Visit
+
+_IS_DOCUMENT = re.compile(rb"(?:\xef\xbb\xbf)?" + DOCUMENT_START.encode(), re.I | re.S).match
+_ATTRIBUTES = rb"""(?:[^>"']++|"[^"]*+"|'[^']*+')*+>"""
+# The tag goes after these, so that <meta charset> stays in the first kilobyte, and before any <base>.
+_LEADING = re.compile(
+    rb"(?:\xef\xbb\xbf)?(?:\s*+(?:<!--.*?-->|<[!?][^>]*+>|<title\b.*?</title\s*>|<(?:html|head|meta|link)(?=[\s>/])"
+    + _ATTRIBUTES
+    + rb"))*+",
+    re.I | re.S,
+).match
+_UP_TO_CHARSET = re.compile(
+    rb"(?:\s*+(?:<!--.*?-->|<(script|style|noscript|title)\b.*?</\1\s*>|<(?:link|meta)\b" + _ATTRIBUTES + rb"))*?"
+    rb"\s*+<meta\s[^>]*?charset" + rb"[^>]*+>",
+    re.I | re.S,
+).match
+_META_POLICY = re.compile(rb"""<meta\s(?=[^>]*?content-security-policy)[^>]*?content\s*=\s*"([^"]*)""", re.I)
+_NONCE = re.compile(r"'nonce-([A-Za-z0-9+/_=-]+)'")
+
+
+def tracker_attributes(
+    visit: Visit, settings: Settings, served: Sequence[tuple[Plan, Version]], extra: dict[str, Any]
+) -> str:
+    """Scripts cannot read a page's headers, so the assignments travel in attributes."""
+    root = quote(visit.request.root)
+    assignments = [
+        {
+            "experimentId": plan.id,
+            "variantId": version.id,
+            "variantKey": version.variant.key,
+            **(
+                {"goal": plan.experiment.goal_name, "click": plan.experiment.goal_click}
+                if plan.experiment.goal_click
+                else {}
+            ),
+        }
+        for plan, version in served
+    ]
+    data = {
+        "tenant": visit.site.tenant,
+        "endpoint": root + settings.events_path,
+        "assignments": json.dumps(assignments, separators=(",", ":")),
+        **{name: value for name, value in extra.items() if value},
+    }
+    attributes = "".join(f' data-{settings.prefix}-{name}="{escape(value)}"' for name, value in data.items())
+    return f'src="{root}{settings.mount}/tracker.js"{attributes}'
+
+
+def inject(body: bytes, head: Head, attributes: str) -> bytes | None:
+    """None for a fragment, which must stay one."""
+    if body[:2] in (b"\xff\xfe", b"\xfe\xff") or b"\0" in body[:2]:
+        text, charset = detect(body, head.fields.get("content-type", ""), "html").decode(body)
+        page = inject(text.encode(), head, attributes) if charset.is_wide else None
+        return None if page is None else charset.encode(page.decode())
+    if not _IS_DOCUMENT(body) or not (leading := _LEADING(body)):
+        return None
+    position = leading.end()
+    if b"charset" in body[position:1024].lower() and (late := _UP_TO_CHARSET(body, position, 1100)):
+        position = late.end()
+    nonce = _nonce(head, body[:position])
+    tag = f'<script defer {attributes} nonce="{nonce}"></script>' if nonce else f"<script defer {attributes}></script>"
+    return b"".join((body[:position], tag.encode(), memoryview(body)[position:]))
+
+
+def _nonce(head: Head, leading: bytes) -> str | None:
+    """The one that the host's policy accepts for scripts. The policy itself is never edited."""
+    policies = [head.fields.get("content-security-policy", "")]
+    if b"nonce-" in leading:
+        policies += [policy.decode("latin-1") for policy in _META_POLICY.findall(leading)]
+    policies.append(head.fields.get("content-security-policy-report-only", ""))
+    for policy in ",".join(policies).split(","):
+        if "nonce-" not in policy:
+            continue
+        directives = {words[0].lower(): part for part in reversed(policy.split(";")) if (words := part.split())}
+        sources = directives.get("script-src-elem") or directives.get("script-src") or directives.get("default-src")
+        if found := _NONCE.search(sources or ""):
+            return found[1]
+    return None

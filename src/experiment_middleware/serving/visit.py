@@ -1,0 +1,139 @@
+"""One host request: who the visitor is, and what they are given."""
+
+from ..assignment.hashing import user_visitor
+from ..assignment.request import Request
+from ..assignment.targeting import Attributes
+from ..assignment.visitor import Holdings, Visitor
+from ..model.clock import now
+from ..services.enrol import Placement
+from ..services.entries import Happening
+from ..services.hub import Services
+from ..services.participation import Participation, choice_of
+from ..services.plan import Choice, Plan
+from ..services.recognition import CallbackFailed
+from ..services.snapshot import Match, Site
+from .overrides import Override
+
+
+class Visit:
+    """Nothing is worked out until it is needed: the response may turn out to be an image or an error."""
+
+    __slots__ = (
+        "_attributes",
+        "_participation",
+        "_services",
+        "asked",
+        "can_set_cookie",
+        "exclusion",
+        "match",
+        "override",
+        "placements",
+        "request",
+        "site",
+        "unseen",
+        "wants_cookie",
+    )
+
+    def __init__(
+        self, services: Services, request: Request, site: Site, match: Match, override: Override | None
+    ) -> None:
+        self.request = request
+        self.site = site
+        self.match = match
+        self.override = override
+        self.placements: dict[int, Placement] = {}
+        self.exclusion: str | None = None  # why this visitor takes no part
+        self.asked = False  # the host's code has made the response depend on the visitor
+        self.unseen = request.method == "HEAD" or request.is_prefetch()  # so not an exposure
+        self.can_set_cookie = True
+        self.wants_cookie = False
+        self._services = services
+        self._participation: Participation | None = None
+        self._attributes: Attributes | None = None
+
+    def participation(self) -> Participation | None:
+        """None for a visitor who takes no part."""
+        if self._participation is None and self.exclusion is None and self.override is None:
+            try:
+                self.exclusion = self._services.recognition.exclusion(self.request)
+                if self.exclusion is None:
+                    self._participation = self._recognise()
+            except CallbackFailed:
+                self.exclusion = "error"
+        return self._participation
+
+    def _recognise(self) -> Participation:
+        recognition, keys = self._services.recognition, self.site.keys
+        user_id = recognition.user(self.request)
+        visitor = recognition.from_cookie(self.request, keys)
+        self.wants_cookie = visitor is not None
+        if visitor is None and user_id:
+            visitor = Visitor.of_user(user_id)
+        elif visitor is None:
+            visitor = recognition.stranger(self.request, keys, can_set_cookie=self.can_set_cookie)
+        participation = Participation(self._services, self.site, visitor, self._read_attributes)
+        if user_id:
+            participation.become(user_id)
+        return participation
+
+    def is_user(self, user_id: str) -> bool:
+        participation = self.participation()
+        return participation is not None and participation.visitor.id == user_visitor(user_id)
+
+    def _read_attributes(self) -> Attributes:
+        if self._attributes is None:
+            self._attributes = self._services.recognition.attributes(self.request)
+        return self._attributes
+
+    def lookup(self, plans: tuple[Plan, ...]) -> str | None:
+        """The visitor whose stored assignments must be fetched first, if the cache does not have them."""
+        try:
+            if not plans or not (participation := self.participation()) or not participation.needs_lookup(plans):
+                return None
+        except CallbackFailed:
+            return None
+        recall, visitor_id = self._services.recall, participation.visitor.id
+        if (cached := recall.cached(self.site, visitor_id)) is None and not recall.resting:
+            return visitor_id
+        participation.recalled(cached)
+        return None
+
+    def recalled(self, stored: Holdings | None) -> None:
+        if self._participation:
+            self._participation.recalled(stored)
+
+    def enrol(self, plan: Plan) -> Placement | None:
+        """Places the visitor and records the exposure, once for each request."""
+        if plan.id in self.placements or not (participation := self._participation or self.participation()):
+            return self.placements.get(plan.id)
+        at = now()
+        try:
+            placement = participation.place(plan, at)
+        except CallbackFailed:
+            self.exclusion = "error"
+            return None
+        if isinstance(placement, str):
+            # Without a cookie, a browser outside the slice would get a new id, and a new chance, on every page.
+            self.wants_cookie |= placement == "layer"
+            return None
+        self.placements[plan.id] = placement
+        self.wants_cookie = True
+        if not self.unseen:
+            participation.expose(placement, at)
+        return placement
+
+    def variant(self, plan: Plan) -> Choice:
+        if self.override and self.override.plan is plan and self.override.version:
+            return Choice.of(self.override.version.variant, enrolled=False)
+        self.asked |= plan.recording
+        return choice_of(plan, self.enrol(plan) if plan.recording else None)
+
+    def track(self, happening: Happening, plans: tuple[Plan, ...]) -> None:
+        if not self.unseen and (participation := self.participation()):
+            participation.track(happening, plans)
+
+    def identify(self, user_id: str) -> None:
+        if participation := self.participation():
+            participation.become(user_id)
+            participation.report_login()
+            self.asked = self.wants_cookie = True

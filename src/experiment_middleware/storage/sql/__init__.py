@@ -1,0 +1,1 @@
+"""The built-in store: SQLite, PostgreSQL, MySQL and MariaDB."""

@@ -1,0 +1,114 @@
+"""One experiment's visitors, events and totals."""
+
+import json
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import AbstractContextManager
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Row, Select, Table, select
+
+from ...model.records import Event, Total, VisitorRecord
+from ..protocol import Update
+from . import schema
+from .database import Database, chunks, dump
+
+_PAGE = 2000
+
+
+class SQLLedger:
+    def __init__(
+        self, database: Database, experiment_id: int, connect: Callable[[], AbstractContextManager[Connection]]
+    ) -> None:
+        self._database = database
+        self._id = experiment_id
+        self._connect = connect
+
+    def visitors(self, ids: Collection[str]) -> dict[str, VisitorRecord]:
+        query = self._select(schema.visitors, "visitor", "data")
+        rows = [row for part in chunks(ids) for row in self._rows(query, schema.visitors.c.visitor.in_(part))]
+        return {row.visitor: visitor_record(row) for row in rows}
+
+    def all_visitors(self) -> Iterator[VisitorRecord]:
+        return map(visitor_record, self._pages(self._select(schema.visitors, "visitor", "data"), "visitor"))
+
+    def event_ids(self, keys: Collection[str]) -> dict[str, int]:
+        query, key = self._select(schema.events, "event_key", "id"), schema.events.c.event_key
+        return {row.event_key: row.id for part in chunks(keys) for row in self._rows(query, key.in_(part))}
+
+    def new_event_ids(self, count: int) -> Sequence[int]:
+        with self._connect() as connection:
+            last = self._database.count_up(connection, "id:event", count)
+        return range(last - count + 1, last + 1)
+
+    def events(self, limit: int, offset: int = 0) -> list[Event]:
+        query = self._select(schema.events).order_by(schema.events.c.id.desc()).limit(limit).offset(offset)
+        return [_event(row) for row in self._rows(query)]
+
+    def all_events(self, visitors: Collection[str] | None = None) -> Iterator[Event]:
+        query = self._select(schema.events)
+        if visitors is not None:
+            query = query.where(schema.events.c.visitor.in_(list(visitors)))
+        return map(_event, self._pages(query, "id"))
+
+    def totals(self, goals: Collection[str] | None = None) -> dict[Total, float]:
+        conditions = [] if goals is None else [schema.totals.c.goal.in_(list(goals))]
+        rows = self._rows(self._select(schema.totals, *Total._fields, "value"), *conditions)
+        return {Total(row.goal, row.metric, row.variant_id, row.day): row.value for row in rows}
+
+    def apply(self, update: Update) -> None:
+        with self._connect() as connection:
+            self._erase(connection, update)
+            records = [
+                {"experiment_id": self._id, "visitor": record.visitor, "data": dump(record.to_data())}
+                for record in update.visitors
+            ]
+            self._database.upsert(connection, schema.visitors, records, "replace")
+            if update.events:
+                connection.execute(schema.events.insert(), [self._event_row(event) for event in update.events])
+            self._database.upsert(connection, schema.totals, self._total_rows(update.added), "add")
+            self._database.upsert(connection, schema.totals, self._total_rows(update.raised), "greatest")
+
+    def _erase(self, connection: Connection, update: Update) -> None:
+        def delete(table: Table, *conditions: ColumnElement[bool]) -> None:
+            connection.execute(table.delete().where(table.c.experiment_id == self._id, *conditions))
+
+        for names in chunks(update.erased_visitors):
+            delete(schema.visitors, schema.visitors.c.visitor.in_(names))
+        for ids in chunks(update.erased_events):
+            delete(schema.events, schema.events.c.id.in_(ids))
+        for total in update.erased_totals:
+            delete(schema.totals, *(schema.totals.c[name] == value for name, value in total._asdict().items()))
+
+    def _event_row(self, event: Event) -> dict[str, Any]:
+        row = event._asdict()
+        row["experiment_id"], row["event_key"], row["detail"] = self._id, row.pop("key"), dump(event.detail)
+        return row
+
+    def _total_rows(self, values: dict[Total, float]) -> list[dict[str, Any]]:
+        return [{**total._asdict(), "experiment_id": self._id, "value": value} for total, value in values.items()]
+
+    def _select(self, table: Table, *names: str) -> Select[Any]:
+        columns = [table.c[name] for name in names] or table.columns
+        return select(*columns).where(table.c.experiment_id == self._id)
+
+    def _rows(self, query: Select[Any], *conditions: ColumnElement[bool]) -> Sequence[Row[Any]]:
+        with self._connect() as connection:
+            return connection.execute(query.where(*conditions)).all()
+
+    def _pages(self, query: Select[Any], key: str) -> Iterator[Row[Any]]:
+        """Page by page, so that a slow reader holds neither a connection nor a lock."""
+        column = query.selected_columns[key]
+        query = query.order_by(column).limit(_PAGE)
+        rows = self._rows(query)
+        while rows:
+            yield from rows
+            rows = self._rows(query, column > getattr(rows[-1], key)) if len(rows) == _PAGE else ()
+
+
+def visitor_record(row: Row[Any]) -> VisitorRecord:
+    return VisitorRecord.from_data(row.visitor, json.loads(row.data))
+
+
+def _event(row: Row[Any]) -> Event:
+    detail = json.loads(row.detail)
+    return Event(row.id, row.variant_id, row.name, row.at, row.visitor, row.user_id, row.value, row.event_key, detail)

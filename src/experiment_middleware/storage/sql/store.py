@@ -1,0 +1,152 @@
+"""The store protocol on SQLAlchemy Core."""
+
+import json
+from collections.abc import Callable, Collection
+from contextlib import nullcontext
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Engine, select
+from sqlalchemy.exc import IntegrityError
+
+from ...model.errors import Stale
+from ...model.records import VisitorRecord
+from ..protocol import Change, Document, Ledger, Receipt, Update
+from . import schema
+from .database import Database, chunks, dump, translated_errors
+from .engine import in_memory
+from .ledger import SQLLedger, visitor_record
+from .migrate import migrate
+
+_REVISION = "revision:"
+_LOCK = ""  # the writer whose receipt row is each ledger's lock
+
+
+class SQLStore:
+    def __init__(self, engine: Engine, *, borrowed: bool = False) -> None:
+        self._engine = engine
+        self._borrowed = borrowed
+        if borrowed:
+            # The host's engine may commit each statement by itself, or read from an old snapshot.
+            level = "SERIALIZABLE" if engine.dialect.name == "sqlite" else "READ COMMITTED"
+            engine = engine.execution_options(isolation_level=level)
+        self._database = Database(engine)
+
+    def open(self) -> None:
+        with translated_errors():
+            migrate(self._database.engine)
+
+    def release(self, *, forked: bool = False) -> None:
+        if forked:
+            self._database.forked()
+        if not in_memory(self._engine.url) and (forked or not self._borrowed):
+            self._engine.dispose(close=not forked)
+
+    def new_id(self, kind: str) -> int:
+        with self._database.writing() as connection:
+            return self._database.count_up(connection, f"id:{kind}")
+
+    def revisions(self) -> dict[str, int]:
+        with self._database.reading() as connection:
+            rows = connection.execute(select(schema.counters)).all()
+        return {name.removeprefix(_REVISION): value for name, value in rows if name.startswith(_REVISION)}
+
+    def documents(self, kind: str, tenant: str | None = None) -> list[Document]:
+        return self._documents(kind, *([] if tenant is None else [schema.documents.c.tenant == tenant]))
+
+    def document(self, kind: str, tenant: str, name: int | str) -> Document | None:
+        columns = schema.documents.c
+        named = columns.id == name if isinstance(name, int) else columns.name == name
+        # MySQL ignores trailing spaces when it compares.
+        found = self._documents(kind, columns.tenant == tenant, named)
+        return next((item for item in found if item.tenant == tenant and name in (item.id, item.key)), None)
+
+    def _documents(self, kind: str, *conditions: ColumnElement[bool]) -> list[Document]:
+        table = schema.documents
+        with self._database.reading() as connection:
+            rows = connection.execute(select(table).where(table.c.kind == kind, *conditions).order_by(table.c.id))
+            return [Document(kind, row.id, row.tenant, row.name, row.version, json.loads(row.body)) for row in rows]
+
+    def save(self, document: Document, change: Change | None = None) -> None:
+        values = {"name": document.key, "version": document.version, "body": dump(document.body)}
+        statement: Any
+        if document.version == 1:
+            identity = {"kind": document.kind, "id": document.id, "tenant": document.tenant}
+            statement = schema.documents.insert().values(**identity, **values)
+        else:
+            statement = schema.documents.update().where(*_stored(document, document.version - 1)).values(values)
+        self._change(statement, document, change)
+
+    def delete(self, document: Document, change: Change | None = None) -> None:
+        statement = schema.documents.delete().where(*_stored(document, document.version))
+        self._change(statement, document._replace(version=document.version + 1), change)
+
+    def _change(self, statement: Any, document: Document, change: Change | None) -> None:
+        with self._database.writing() as connection:
+            self._database.count_up(connection, _REVISION + document.kind)
+            try:
+                done = connection.execute(statement).rowcount != 0
+            except IntegrityError:
+                done = False
+            if not done:
+                raise Stale(f"the {document.kind} {document.key!r} was changed by someone else")
+            if change:
+                identity = {name: getattr(document, name) for name in ("kind", "id", "version", "tenant")}
+                line = {**change._asdict(), "detail": dump(change.detail)}
+                connection.execute(schema.history.insert().values(**identity, **line))
+
+    def history(self, kind: str, tenant: str, id: int) -> list[Change]:
+        columns = schema.history.c
+        query = select(schema.history).where(columns.kind == kind, columns.id == id, columns.tenant == tenant)
+        with self._database.reading() as connection:
+            rows = connection.execute(query.order_by(columns.version))
+            return [Change(row.at, row.actor, row.action, json.loads(row.detail)) for row in rows]
+
+    def ledger(self, experiment_id: int) -> Ledger:
+        return SQLLedger(self._database, experiment_id, self._database.reading)
+
+    def update(self, experiment_id: int, work: Callable[[Ledger], Update], receipt: Receipt | None = None) -> None:
+        with self._database.writing() as connection:
+            self._write_receipt(connection, experiment_id, Receipt(_LOCK, 0))
+            if receipt:
+                if self._has_receipt(connection, experiment_id, receipt):
+                    return
+                self._write_receipt(connection, experiment_id, receipt)
+            ledger = SQLLedger(self._database, experiment_id, lambda: nullcontext(connection))
+            ledger.apply(work(ledger))
+
+    def _write_receipt(self, connection: Connection, experiment_id: int, receipt: Receipt) -> None:
+        row = {"experiment_id": experiment_id, **receipt._asdict()}
+        self._database.upsert(connection, schema.receipts, [row], "replace")
+
+    def _has_receipt(self, connection: Connection, experiment_id: int, receipt: Receipt) -> bool:
+        columns = schema.receipts.c
+        query = select(columns.number).where(columns.experiment_id == experiment_id, columns.writer == receipt.writer)
+        last = connection.scalar(query)
+        return last is not None and bool(last >= receipt.number)
+
+    def find_visitors(
+        self, experiment_ids: Collection[int], ids: Collection[str]
+    ) -> dict[tuple[int, str], VisitorRecord]:
+        columns, found = schema.visitors.c, {}
+        with self._database.reading() as connection:
+            for experiments in chunks(experiment_ids):
+                for names in chunks(ids):
+                    wanted = columns.experiment_id.in_(experiments), columns.visitor.in_(names)
+                    for row in connection.execute(select(schema.visitors).where(*wanted)):
+                        found[row.experiment_id, row.visitor] = visitor_record(row)
+        return found
+
+    def drop_ledger(self, experiment_id: int) -> None:
+        with self._database.writing() as connection:
+            for table in (schema.receipts, schema.visitors, schema.events, schema.totals):
+                connection.execute(table.delete().where(table.c.experiment_id == experiment_id))
+
+
+def _stored(document: Document, version: int) -> list[ColumnElement[bool]]:
+    columns = schema.documents.c
+    return [
+        columns.kind == document.kind,
+        columns.id == document.id,
+        columns.tenant == document.tenant,
+        columns.version == version,
+    ]

@@ -1,0 +1,116 @@
+"""The built-in kinds of rule."""
+
+import re
+from collections.abc import Mapping
+from copy import deepcopy
+from typing import TYPE_CHECKING, Any
+
+from ..model.errors import InvalidInput, suggest
+from ..model.plugin import hookimpl
+from .protocol import REMOVE, Edit, Pending, RuleKind
+
+if TYPE_CHECKING:
+    from selectolax.lexbor import LexborNode
+
+Rule = Mapping[str, Any]
+
+_ATTRIBUTE = re.compile(r"[A-Za-z_:@][A-Za-z0-9_:.@-]*")
+# Their content is written out as it is, with no character references.
+_RAW_TEXT = frozenset({"script", "style", "noscript", "iframe", "noembed", "noframes", "xmp"})
+_AI_OPTIONS = {"translate": "language", "shorten": "max_length", "rewrite_tone": "tone", "custom": "instruction"}
+
+
+def _string(rule: Rule, key: str) -> str:
+    if not isinstance(value := rule[key], str):
+        raise InvalidInput("must be text; put it in quotes", key)
+    return value
+
+
+def _check_remove(rule: Rule) -> None:
+    if rule["remove"] is not True:
+        raise InvalidInput("must be true; to keep the match, delete the rule", "remove")
+
+
+def _html_text(rule: Rule) -> Edit:
+    text = _string(rule, "text")
+    if "attribute" in rule:
+        return _set_attribute(_string(rule, "attribute"), text)
+
+    def set_text(node: "LexborNode") -> None:
+        node.inner_html = ""
+        node.insert_child(_inert(text, node.tag) if node.tag in _RAW_TEXT else text)
+
+    return set_text
+
+
+def _inert(text: str, tag: str | None) -> str:
+    """Text that cannot end its raw-text element. The escapes mean `<` in JSON, JavaScript and CSS."""
+    if tag == "script":
+        return re.sub(r"(?i)<(?=/script|!--)", r"\\u003c", text)
+    return re.sub(r"(?i)<(?=/style)", r"\\3c ", text) if tag == "style" else text.replace("<", "&lt;")
+
+
+def _set_attribute(name: str, text: str) -> Edit:
+    if not _ATTRIBUTE.fullmatch(name):
+        raise InvalidInput("must be the name of an attribute, such as href", "attribute")
+
+    def set_attribute(node: "LexborNode") -> None:
+        node.attrs[name] = text
+
+    return set_attribute
+
+
+def _html_markup(rule: Rule) -> Edit:
+    markup = _string(rule, "html")
+
+    def set_markup(node: "LexborNode") -> None:
+        node.inner_html = markup
+
+    return set_markup
+
+
+def _html_remove(rule: Rule) -> Edit:
+    _check_remove(rule)
+    return lambda node: node.decompose()
+
+
+def _json_value(rule: Rule) -> Edit:
+    value = rule["value"]
+    return lambda old: deepcopy(value)  # a later rule may edit inside it
+
+
+def _json_remove(rule: Rule) -> Edit:
+    _check_remove(rule)
+    return lambda old: REMOVE
+
+
+def _ai(rule: Rule) -> Edit:
+    """Checks the rule. No rewrite is ever ready without a model, so what it selects is served unchanged."""
+    task = _string(rule, "ai").lower()
+    if (option := _AI_OPTIONS.get(task)) is None:
+        raise InvalidInput(f"unknown task; {suggest(task, _AI_OPTIONS)}", "ai")
+    if option not in rule:
+        raise InvalidInput(f'is required by ai = "{task}"', option)
+    if option != "max_length":
+        _string(rule, option)
+    elif type(rule[option]) is not int or rule[option] < 1:
+        raise InvalidInput("must be a whole number above 0", option)
+
+    def wait(match: Any) -> None:
+        raise Pending
+
+    return wait
+
+
+@hookimpl
+def experiments_rule_kinds() -> list[RuleKind]:
+    ai_options = tuple(_AI_OPTIONS.values())
+    return [
+        RuleKind("text", "html", _html_text, options=("attribute",)),
+        RuleKind("html", "html", _html_markup),
+        RuleKind("remove", "html", _html_remove),
+        RuleKind("ai", "html", _ai, options=ai_options),
+        RuleKind("value", "json", _json_value),
+        RuleKind("remove", "json", _json_remove),
+        RuleKind("ai", "json", _ai, options=ai_options),
+    ]

@@ -1,0 +1,95 @@
+"""Edits HTML through the tree that a browser would build, and writes it so that a browser builds it again."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+from ..model.errors import InvalidInput
+from .protocol import Edit
+
+if TYPE_CHECKING:
+    from selectolax.lexbor import LexborHTMLParser, LexborNode
+
+HTMLRule = tuple[str, Edit]
+
+# Building the tree takes time in proportion to depth for each tag, so unclosed tags cost their square.
+MAX_UNCLOSED_TAGS = 20_000
+
+_PROLOGUE = r"(?:\s++|<!--.*?-->|<\?[^>]*+>)*+"
+DOCUMENT_START = _PROLOGUE + r"<(?:!doctype|(?:html|head|body)[\s>])"
+_is_document = re.compile(DOCUMENT_START, re.I | re.S).match
+_doctype = re.compile(_PROLOGUE + r"(<!doctype[^>]*+>)", re.I | re.S).match
+_FOREIGN_TEXT = "svg style, svg script"
+_OPENING_NEWLINE = r"<(?:pre|textarea|listing)(?: [^>]*+)?>\n"
+_has_opening_newline = re.compile(_OPENING_NEWLINE).search
+_RAW_OR_OPENING_NEWLINE = re.compile(
+    rf"<!--.*?-->|<(script|style|noscript|iframe|noembed|noframes|xmp)[ >].*?</\1>|({_OPENING_NEWLINE})", re.S
+)
+
+
+def check_selector(selector: Any, key: str) -> str:
+    from selectolax.lexbor import LexborHTMLParser, SelectolaxError
+
+    try:
+        if isinstance(selector, str) and selector.strip():
+            LexborHTMLParser("<p>").css(selector)
+            return selector
+    except SelectolaxError:
+        pass
+    raise InvalidInput('must be a CSS selector, such as "h1" or "a.cta"', key)
+
+
+def rewrite_html(source: str, rules: Sequence[HTMLRule]) -> str | None:
+    """The new page, or None if no rule matched."""
+    tree = _parse(source)
+    matched = False
+    for selector, edit in rules:
+        # Inner matches first: editing an outer one frees the nodes inside it.
+        for node in reversed(_distinct(tree.css(selector))):
+            edit(node)
+            matched = True
+    return _serialise(tree, source) if matched else None
+
+
+def _parse(source: str) -> "LexborHTMLParser":
+    from selectolax.lexbor import LexborDocumentOptions, LexborHTMLParser
+
+    if len(source) > 3 * MAX_UNCLOSED_TAGS and source.count("<") - 2 * source.count("</") > MAX_UNCLOSED_TAGS:
+        raise OverflowError(f"the page has more than {MAX_UNCLOSED_TAGS} tags that are never closed")
+    # In a <template>, a partial that starts with <tr> or <td> keeps those tags.
+    return LexborHTMLParser(
+        source,
+        is_fragment=not _is_document(source),
+        fragment_tag="template",
+        options=LexborDocumentOptions.WO_EVENTS,
+        scripting=True,
+    )
+
+
+def _distinct(nodes: list["LexborNode"]) -> list["LexborNode"]:
+    return list({node.mem_id: node for node in nodes}.values())
+
+
+def _serialise(tree: "LexborHTMLParser", source: str) -> str:
+    if "<svg" in source:
+        for node in _foreign_texts(tree):
+            node.replace_with((node.text_content or "").replace("&", "&amp;").replace("<", "&lt;"))
+    text = tree.html or ""
+    if doctype := _doctype(source):
+        # The serialiser drops its identifiers, which decide between quirks mode and standards mode.
+        written = _doctype(text)
+        text = text[: written.start(1)] + doctype[1] + text[written.end(1) :] if written else text
+    if _has_opening_newline(text):
+        # A parser swallows one newline here.
+        text = _RAW_OR_OPENING_NEWLINE.sub(lambda found: found[0] + "\n" if found[2] else found[0], text)
+    return text.replace("\r", "&#13;") if "&#" in source and not (doctype and "\r" in doctype[1]) else text
+
+
+def _foreign_texts(tree: "LexborHTMLParser") -> Iterator["LexborNode"]:
+    """Text in SVG's <style> and <script>, which is read with character references but written without."""
+    for element in tree.css(_FOREIGN_TEXT):
+        ancestor = element.parent
+        while ancestor is not None and ancestor.tag not in ("svg", "foreignObject", "foreignobject"):
+            ancestor = ancestor.parent
+        if ancestor is not None and ancestor.tag == "svg":
+            yield from [node for node in element.iter(include_text=True) if node.is_text_node]

@@ -1,0 +1,79 @@
+"""The WSGI middleware."""
+
+from collections.abc import Iterable
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+
+from ..experiments import Experiments
+from ..serving.preconditions import may_rewrite, request_edits
+from ..serving.visit import Visit
+from .exchange import WSGIExchange
+from .relay import Relay, runs_code
+
+
+class WSGIMiddleware:
+    """`app.wsgi_app = WSGIMiddleware(app.wsgi_app, experiments)`."""
+
+    def __init__(self, app: WSGIApplication, experiments: Experiments) -> None:
+        self.app = app
+        self.experiments = experiments
+        self._desk = experiments.desk
+        self._worker = experiments.services.worker
+        self._own_prefixes = experiments.application.prefixes
+        self._inject_tracker = experiments.settings.inject_tracker
+
+    def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        if not self._worker.ready and not self._worker.start():
+            self._worker.catch_up()
+        desk = self._desk
+        exchange = WSGIExchange(desk.responder, environ, start_response)
+        application = self.experiments.application
+        if exchange.path.startswith(self._own_prefixes) and application.claims(exchange.path):
+            body = _read_body(environ, application.body_limit(exchange))
+            return application.handle(exchange, environ, body)(environ, start_response)
+        if visit := desk.open(exchange, can_wait_later=True):
+            self._prepare(exchange, visit)
+        token = desk.current.set(exchange)
+        try:
+            chunks = self.app(environ, exchange.start_response)
+        finally:
+            desk.current.reset(token)
+        if runs_code(chunks, exchange):
+            return Relay(chunks, exchange, desk.current)
+        try:
+            if not exchange.settle():
+                return chunks  # itself, or the server would not recognise its own file wrapper
+        except BaseException:
+            Relay(chunks, exchange, desk.current).close()
+            raise
+        return _collected(Relay(chunks, exchange, desk.current))
+
+    def _prepare(self, exchange: WSGIExchange, visit: Visit) -> None:
+        if visitor_id := visit.lookup(visit.match.plans):
+            recall, timeout = self.experiments.services.recall, self.experiments.settings.lookup_timeout
+            visit.recalled(recall.fetch(visit.site, visitor_id, timeout))
+        if may_rewrite(visit, self._inject_tracker):
+            exchange.edit_environ(request_edits(exchange))
+
+
+def _collected(relay: Relay) -> Relay:
+    try:
+        relay.collect()
+    except BaseException:
+        relay.close()  # the server never gets the body, so it cannot
+        raise
+    return relay
+
+
+def _read_body(environ: WSGIEnvironment, limit: int) -> bytes | None:
+    """At most one byte past the limit, which tells an oversized chunked body from one that fits."""
+    length = environ.get("CONTENT_LENGTH") or ""
+    declared = int(length) if length.isascii() and length.isdecimal() and len(length) < 19 else None
+    if declared is None and not environ.get("wsgi.input_terminated"):
+        return b""
+    wanted, body = limit + 1 if declared is None else min(declared, limit + 1), bytearray()
+    try:
+        while len(body) < wanted and (chunk := environ["wsgi.input"].read(wanted - len(body))):
+            body += chunk
+    except (OSError, ValueError):
+        return None
+    return bytes(body) if declared is None or len(body) == wanted else None

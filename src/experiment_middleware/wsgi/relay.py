@@ -1,0 +1,70 @@
+"""Iterates a host's body inside its request's context, for bodies that we rewrite or that run code."""
+
+import inspect
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
+from types import GeneratorType
+
+from ..serving.desk import Exchange
+from .exchange import WSGIExchange
+
+
+def runs_code(body: Iterable[bytes], exchange: WSGIExchange) -> bool:
+    """Whether the body may still ask for a variant. A declared length means that it is already made."""
+    if exchange.head is None or isinstance(body, GeneratorType):
+        return True
+    if isinstance(body, list | tuple):
+        return False
+    for name, _ in exchange.head[1]:
+        if name.lower() == "content-length":
+            return False
+    wrapper = exchange.environ.get("wsgi.file_wrapper")
+    if (isinstance(wrapper, type) and isinstance(body, wrapper)) or hasattr(body, "fileno"):
+        return False
+    return (
+        isinstance(body, Iterator)
+        or bool(getattr(body, "streaming", False))  # Django
+        or inspect.isgeneratorfunction(getattr(body, "__iter__", None))
+    )
+
+
+class Relay:
+    def __init__(self, body: Iterable[bytes], exchange: WSGIExchange, current: ContextVar[Exchange | None]) -> None:
+        self._body = body
+        self._exchange = exchange
+        self._current = current
+        self._chunks: Iterator[bytes] | None = None
+        self._ready: bytes | None = None
+        self._ended = False
+        self._closed = False
+
+    def collect(self) -> None:
+        """Reads on until there is something to send, so that `start_response` has been called."""
+        token = self._current.set(self._exchange)
+        try:
+            self._chunks = self._chunks or iter(self._body)
+            while self._ready is None and not self._ended:
+                chunk = next(self._chunks, None)
+                self._ended = chunk is None
+                self._ready = self._exchange.finish() if chunk is None else self._exchange.pass_on(chunk)
+        finally:
+            self._current.reset(token)
+
+    def __iter__(self) -> "Relay":
+        return self
+
+    def __next__(self) -> bytes:
+        self.collect()
+        chunk, self._ready = self._ready, None
+        if chunk is None:
+            raise StopIteration
+        return chunk
+
+    def close(self) -> None:
+        if not self._closed and (close := getattr(self._body, "close", None)):
+            self._closed = True
+            token = self._current.set(self._exchange)
+            try:
+                close()
+            finally:
+                self._current.reset(token)
