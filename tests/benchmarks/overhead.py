@@ -7,6 +7,7 @@ import asyncio
 import platform
 import tempfile
 import time
+from statistics import median
 
 from selectolax.lexbor import LexborHTMLParser
 from starlette.applications import Starlette
@@ -15,7 +16,7 @@ from starlette.routing import Route
 
 from experiment_middleware import ASGIMiddleware, Experiments, WSGIMiddleware
 
-ROUNDS = 15
+ROUNDS = 60
 BROWSER = {
     "host": "shop.example",
     "user-agent": "Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0 Safari/537.36",
@@ -25,6 +26,7 @@ BROWSER = {
     "sec-fetch-mode": "navigate",
     "sec-fetch-dest": "document",
 }
+SCRIPT = BROWSER | {"accept": "*/*", "sec-fetch-mode": "cors", "sec-fetch-dest": "empty"}
 ROW = "<div class='row'><a href='/item/1'>An item</a><p>Some words about it, and <b>some more</b>.</p></div>\n"
 PAGE = f"<!doctype html><html><head><title>t</title></head><body><h1>Hi</h1>{ROW * 1000}</body></html>".encode()
 PLAIN = [{"key": "control"}, {"key": "b"}]
@@ -91,34 +93,35 @@ def wsgi_cost(app, path, headers, count):
     return (time.thread_time() - before) / count, dict(started["headers"])
 
 
-def added(cost, bare, experiments, wrap, path, *, returning, count):
+def added(cost, bare, experiments, wrap, path, *, returning, count, unit):
     app = wrap(bare, experiments)
-    headers = dict(BROWSER)
+    headers = dict(SCRIPT if path == "/data" else BROWSER)
     if returning:
         headers["cookie"] = "session=abc; " + cost(app, path, headers, 1)[1].get("set-cookie", "").partition(";")[0]
-    with_us, without = [], []
-    for _ in range(ROUNDS):
-        without.append(cost(bare, path, headers, count)[0])
-        with_us.append(cost(app, path, headers, count)[0])
+    ratios = []
+    for _ in range(ROUNDS):  # the unit is measured beside each round, as a shared machine's speed drifts
+        extra = cost(app, path, headers, count)[0] - cost(bare, path, headers, count)[0]
+        ratios.append(extra / unit())
         experiments.flush()
-    return min(with_us) - min(without)
+    return median(ratios)
 
 
-def parse_cost():
-    def once():
-        before = time.thread_time()
+def parse():
+    before = time.thread_time()
+    for _ in range(5):
         assert LexborHTMLParser(PAGE).html
-        return time.thread_time() - before
-
-    return min(once() for _ in range(200))
+    return (time.thread_time() - before) / 5
 
 
 def main():
     starlette = Starlette(routes=[Route("/{name}", endpoint)])
-    request = min(asgi_cost(starlette, "/other", BROWSER, 2000)[0] for _ in range(ROUNDS))
-    parse = parse_cost()
+
+    def request():
+        return asgi_cost(starlette, "/other", BROWSER, 400)[0]
+
+    usual = {unit: median(unit() for _ in range(ROUNDS)) * 1e6 for unit in (request, parse)}
     print(f"Python {platform.python_version()}, {platform.machine()}")
-    print(f"A bare Starlette request: {request * 1e6:.1f} µs. Parsing and writing 100 KB: {parse * 1e6:.0f} µs.\n")
+    print(f"A bare Starlette request: {usual[request]:.1f} µs. Parsing and writing 100 KB: {usual[parse]:.0f} µs.\n")
     print("| Added for | ASGI | WSGI | Unit |\n|---|---|---|---|")
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -134,12 +137,12 @@ def main():
             ("Rewriting the same 100 KB again", few, "/same", True, parse),
             ("Rewriting 100 KB that differs every time", few, "/different", True, parse),
         ]:
-            options = {"returning": returning, "count": 1000 if unit is request else 50}
+            options = {"returning": returning, "unit": unit, "count": 400 if unit is request else 10}
             costs = (
                 added(asgi_cost, starlette, experiments, ASGIMiddleware, path, **options),
                 added(wsgi_cost, wsgi_host, experiments, WSGIMiddleware, path, **options),
             )
-            cells = " | ".join(f"{cost / unit:.2f} ({cost * 1e6:.1f} µs)" for cost in costs)
+            cells = " | ".join(f"{cost:.2f}" for cost in costs)
             print(f"| {label} | {cells} | {'bare request' if unit is request else 'parse'} |")
 
 

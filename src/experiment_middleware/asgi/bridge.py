@@ -7,20 +7,21 @@ from anyio import move_on_after
 from starlette.types import Receive, Send
 
 from ..api.app import Application
-from .exchange import ASGIExchange
+from .headers import encoded
+from .request import ASGIRequest
 from .threads import Lane
 
 _BODY_SECONDS = 15
 
 
-async def answer(application: Application, lane: Lane, exchange: ASGIExchange, receive: Receive, send: Send) -> None:
-    body = await _read(receive, application.body_limit(exchange))
-    environ = _environ(exchange, body or b"")
-    response = await lane.run(application.handle, exchange, environ, body)
+async def answer(application: Application, lane: Lane, request: ASGIRequest, receive: Receive, send: Send) -> None:
+    body = await _read(receive, application.body_limit(request))
+    environ = _environ(request, body or b"")
+    response = await lane.run(application.handle, request, environ, body)
     chunks, _, headers = response.get_wsgi_response(environ)
-    encoded = [(name.lower().encode("latin-1"), value.encode("latin-1")) for name, value in headers]
+    headers = [(name.lower(), value) for name, value in headers]
     try:
-        await send({"type": "http.response.start", "status": response.status_code, "headers": encoded})
+        await send({"type": "http.response.start", "status": response.status_code, "headers": encoded(headers)})
         if response.is_streamed:
             remaining = iter(chunks)
             while (chunk := await lane.run(next, remaining, None)) is not None:
@@ -41,24 +42,24 @@ async def _read(receive: Receive, limit: int) -> bytes | None:
     return None
 
 
-def _environ(exchange: ASGIExchange, body: bytes) -> dict[str, Any]:
-    host, port = exchange.scope.get("server") or ("localhost", 80)
+def _environ(request: ASGIRequest, body: bytes) -> dict[str, Any]:
+    host, port = request.scope.get("server") or ("localhost", 80)
     environ = {
-        "REQUEST_METHOD": exchange.method,
-        "SCRIPT_NAME": _latin_1(exchange.root),
-        "PATH_INFO": _latin_1(exchange.path),
-        "QUERY_STRING": exchange.query,
+        "REQUEST_METHOD": request.method,
+        "SCRIPT_NAME": _latin_1(request.root),
+        "PATH_INFO": _latin_1(request.path),
+        "QUERY_STRING": request.query,
         "SERVER_NAME": host,
         "SERVER_PORT": str(port or 80),
-        "REMOTE_ADDR": exchange.peer(),
-        "CONTENT_TYPE": exchange.header("content-type"),
-        "wsgi.url_scheme": exchange.scheme(),
+        "REMOTE_ADDR": request.peer(),
+        "CONTENT_TYPE": request.header("content-type"),
+        "wsgi.url_scheme": request.scheme(),
         "wsgi.input": BytesIO(body),
     }
-    for raw_name, _ in exchange.scope.get("headers", ()):
+    for raw_name, _ in request.scope.get("headers", ()):
         name = raw_name.decode("latin-1").lower()
         if name.isascii() and "_" not in name:
-            environ[f"HTTP_{name.upper().replace('-', '_')}"] = exchange.header(name)
+            environ[f"HTTP_{name.upper().replace('-', '_')}"] = request.header(name)
     return environ
 
 

@@ -8,6 +8,7 @@ from ..serving.visit import Visit
 from . import bridge
 from .exchange import ASGIExchange
 from .lifespan import Lifespan
+from .request import ASGIRequest
 from .threads import Lane
 
 
@@ -33,15 +34,15 @@ class ASGIMiddleware:
             return await self.app(scope, receive, send)
         if not self._worker.ready and not self._worker.start():
             await self._waits.run(self._worker.catch_up)
-        exchange = ASGIExchange(self, scope, send)
-        if exchange.path.startswith(self._own_prefixes) and self.experiments.application.claims(exchange.path):
-            return await bridge.answer(self.experiments.application, self._handlers, exchange, receive, send)
-        originals = None
+        request = ASGIRequest(scope)
+        if request.path.startswith(self._own_prefixes) and self.experiments.application.claims(request.path):
+            return await bridge.answer(self.experiments.application, self._handlers, request, receive, send)
+        exchange, originals = ASGIExchange(self, request, send), None
         if visit := self._desk.open(exchange, can_wait_later=False):
             if visitor_id := visit.lookup(visit.match.plans + visit.site.in_code):
                 await self._look_up(visit, visitor_id)
             if may_rewrite(visit, self._inject_tracker):
-                originals = exchange.edit_scope(request_edits(exchange))
+                originals = request.edit_scope(request_edits(request))
         token = self._desk.current.set(exchange)
         try:
             await self.app(scope, receive, exchange.send)

@@ -6,6 +6,7 @@
 Numbers are hexadecimal. A cookie starts `1p` while its user's stored assignments are still to be looked up.
 """
 
+import re
 from collections.abc import Iterable
 
 from ..model.records import Held
@@ -18,21 +19,18 @@ MAX_AGE = 365 * 86_400
 _MAX_CANDIDATES = 4
 
 
-def cookie_values(header: str, name: str) -> list[str]:
-    """Every value of one cookie. Splitting at `;` alone means that no malformed neighbour can hide it."""
-    values, prefix = [], name + "="
-    if prefix in header:
-        for pair in header.split(";"):
-            pair = pair.strip()
-            if pair.startswith(prefix):
-                values.append(pair[len(prefix) :].strip('"'))
-            elif "," in pair:  # WSGI servers join HTTP/2's cookie lines with commas
-                values += cookie_values(pair.replace(",", ";"), name)
-    return [value.partition(",")[0] for value in values[:_MAX_CANDIDATES]]
+def cookie_pattern(name: str) -> re.Pattern[str]:
+    """Looks for our cookie alone, so that no malformed neighbour can hide it.
+
+    WSGI servers join HTTP/2's cookie lines with commas.
+    """
+    name = re.escape(name)
+    return re.compile(rf'{name}(?<![^;, \t]{name})="?([^;,"\s]+)')
 
 
-def read_cookie(seal: Seal, header: str, name: str) -> Visitor | None:
-    for value in cookie_values(header, name):
+def read_cookie(seal: Seal, header: str, pattern: re.Pattern[str]) -> Visitor | None:
+    """A parent domain or another path may have a cookie of the same name."""
+    for value in pattern.findall(header)[:_MAX_CANDIDATES]:
         if (opened := seal.open(value)) and (visitor := _decode(*opened)):
             return visitor
     return None

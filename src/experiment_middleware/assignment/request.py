@@ -5,6 +5,7 @@ from typing import Any
 from urllib.parse import parse_qsl
 
 _MAX_QUERY_LENGTH = 16_384
+_PURPOSES = ("sec-purpose", "purpose")
 
 
 class Request(ABC):
@@ -30,8 +31,9 @@ class Request(ABC):
     def native(self) -> Any:
         """The Starlette or Werkzeug request that the host's own functions are given."""
 
+    @abstractmethod
     def has_any(self, names: tuple[str, ...]) -> bool:
-        return any(map(self.header, names))
+        """Whether any of these headers is there."""
 
     def parameters(self) -> dict[str, str]:
         """The query, with the first value of each name."""
@@ -47,7 +49,7 @@ class Request(ABC):
         return forwarded[:64] or self.peer()
 
     def is_prefetch(self) -> bool:
-        return "prefetch" in (self.header("sec-purpose") or self.header("purpose")).lower()
+        return self.has_any(_PURPOSES) and any("prefetch" in self.header(name).lower() for name in _PURPOSES)
 
 
 def without_root(path: str, root: str) -> str:

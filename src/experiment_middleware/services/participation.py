@@ -1,8 +1,9 @@
 """One visitor taking part in a tenant's experiments, inside a request or outside one. No I/O."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 from ..assignment.hashing import BROWSER, USER
+from ..assignment.request import Request
 from ..assignment.targeting import Attributes
 from ..assignment.visitor import Holdings, Visitor
 from ..model.clock import now
@@ -16,15 +17,21 @@ from .snapshot import Site
 
 
 class Participation:
-    __slots__ = ("_attributes", "_login", "_looked_up", "_services", "_site", "visitor")
+    __slots__ = ("_login", "_looked_up", "_services", "_site", "_source", "visitor")
 
-    def __init__(self, services: Services, site: Site, visitor: Visitor, attributes: Callable[[], Attributes]) -> None:
+    def __init__(self, services: Services, site: Site, visitor: Visitor, source: Request | Attributes) -> None:
         self.visitor = visitor
         self._services = services
         self._site = site
-        self._attributes = attributes
+        self._source = source
         self._login: Login | None = None
         self._looked_up = False
+
+    def _attributes(self) -> Attributes:
+        """Read from the request only if an experiment needs them, and then once."""
+        if isinstance(self._source, Request):
+            self._source = self._services.recognition.attributes(self._source)
+        return self._source
 
     def become(self, user_id: str) -> None:
         visitor = self.visitor

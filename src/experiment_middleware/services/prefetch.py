@@ -34,7 +34,7 @@ def redeem_ticket(services: Services, request: Request, ticket: str) -> tuple[Si
     browser = services.recognition.from_cookie(request, site.keys)
     # Of several pages prefetched before the first cookie, each has an id of its own.
     visitor = browser or Visitor.new(visitor_id)
-    participation = Participation(services, site, visitor, dict)
+    participation = Participation(services, site, visitor, {})
     for experiment_id in reached:
         if plan := site.recording.get(experiment_id):
             participation.track(goal_reached(plan), (plan,))

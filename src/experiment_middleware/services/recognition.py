@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..assignment.agents import is_crawler
-from ..assignment.cookie import MAX_AGE, read_cookie, write_cookie
+from ..assignment.cookie import MAX_AGE, cookie_pattern, read_cookie, write_cookie
 from ..assignment.hashing import fingerprint, random_visitor
 from ..assignment.request import Request
 from ..assignment.signing import Keys
@@ -38,6 +38,7 @@ class Recognition:
         self._health = health
         # Read on every request, where a model's attributes would be slower.
         self._cookie_name = settings.cookie_name if settings.identity == "auto" else None
+        self._cookie_pattern = cookie_pattern(settings.cookie_name)
         self._consent, self._user_id = settings.consent, settings.user_id
         self._ip_header = settings.client_ip_header
         domain = f"; Domain={settings.cookie_domain}" if settings.cookie_domain else ""
@@ -76,7 +77,7 @@ class Recognition:
 
     def from_cookie(self, request: Request, keys: Keys) -> Visitor | None:
         if self._cookie_name and (header := request.header("cookie")):
-            return read_cookie(keys.cookie, header, self._cookie_name)
+            return read_cookie(keys.cookie, header, self._cookie_pattern)
         return None
 
     def set_cookie(self, request: Request, site: Site, visitor: Visitor) -> list[tuple[str, str]]:

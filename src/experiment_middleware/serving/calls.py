@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 from ..assignment.visitor import Visitor
@@ -58,7 +57,7 @@ class Calls:
         return visit.variant(plan)
 
     def _user_variant(self, site: Site, plan: Plan, user_id: str, attributes: Mapping[str, Any] | None) -> Choice:
-        participation = Participation(self._services, site, Visitor.of_user(user_id), partial(dict, attributes or {}))
+        participation = Participation(self._services, site, Visitor.of_user(user_id), attributes or {})
         hurried = self._desk.current.get() is not None or _on_event_loop()
         timeout = self._services.settings.lookup_timeout if hurried else _JOB_LOOKUP_SECONDS
         participation.recalled(self._services.recall.fetch(site, participation.visitor.id, timeout))
@@ -81,7 +80,7 @@ class Calls:
         if visit := self._visit(user, tenant):
             return visit.track(happening, tuple(visit.site.recording.values()))
         if user and (site := self._site(tenant)):
-            Participation(self._services, site, Visitor.of_user(user), dict).track(happening, site.recording.values())
+            Participation(self._services, site, Visitor.of_user(user), {}).track(happening, site.recording.values())
         elif user or self._desk.current.get():
             self._services.health.fault("dropped", "track() found no tenant: it is unknown, or the store is down")
         else:

@@ -14,11 +14,12 @@ from .visit import Visit
 _NO_MATCH = Match()
 
 
-class Exchange(Request):
+class Exchange:
     """The one mutable object of a request. A context variable set in a view would not come back out."""
 
-    __slots__ = ("answered", "visit")
+    __slots__ = ("answered", "request", "visit")
 
+    request: Request
     visit: Visit | None
     answered: bool  # the response's headers can no longer be changed
 
@@ -39,15 +40,16 @@ class Desk:
 
         An async view cannot wait for a look-up, so one that `variant()` may need is prepared here.
         """
-        site = self._catalog.snapshot.sites.get(self._tenant) if self._tenant else self._site(exchange)
+        request = exchange.request
+        site = self._catalog.snapshot.sites.get(self._tenant) if self._tenant else self._site(request)
         if site is None:
             return None
         try:
-            table = site.routes.get(exchange.method)
-            match = table.find(exchange.path) if table else None
-            override = find_override(exchange, site, self._services.settings) if exchange.query else None
-            if match or override or (site.in_code and not can_wait_later and self._may_look_up(exchange, site)):
-                exchange.visit = Visit(self._services, exchange, site, match or _NO_MATCH, override)
+            table = site.routes.get(request.method)
+            match = table.find(request.path) if table else None
+            override = find_override(request, site, self._services.settings) if request.query else None
+            if match or override or (site.in_code and not can_wait_later and self._may_look_up(request, site)):
+                exchange.visit = Visit(self._services, request, site, match or _NO_MATCH, override)
         except Exception as error:
             self._services.health.fault("internal_errors", "a request passed through after a fault", error)
         return exchange.visit
@@ -56,8 +58,8 @@ class Desk:
         """For calls from the host's code. None outside a request, and while the store has not been reached."""
         if (exchange := self.current.get()) is None:
             return None
-        if exchange.visit is None and (site := self._site(exchange)):
-            exchange.visit = Visit(self._services, exchange, site, _NO_MATCH, None)
+        if exchange.visit is None and (site := self._site(exchange.request)):
+            exchange.visit = Visit(self._services, exchange.request, site, _NO_MATCH, None)
         if exchange.visit:
             exchange.visit.can_set_cookie = not exchange.answered
         return exchange.visit

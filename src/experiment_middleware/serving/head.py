@@ -57,7 +57,7 @@ class Head:
 
     def make_private(self, *, store: bool = True) -> None:
         fields = self.fields
-        for name in [name for name in fields if name.endswith(_FOR_CDNS)]:
+        for name in _for_cdns(tuple(fields)):
             if name == "surrogate-control":  # it also switches on edge-side includes
                 kept = [item for item in _directives(fields[name]) if item.lower().startswith("content=")]
                 self.set(name, ", ".join(["no-store", *kept]))
@@ -65,6 +65,12 @@ class Head:
                 self.drop((name,))
         self.set("cache-control", _private(fields.get("cache-control", ""), store))
         self.merge("vary", "Cookie")
+
+
+@lru_cache(maxsize=256)
+def _for_cdns(names: tuple[str, ...]) -> list[str]:
+    """These override Cache-Control where they are understood."""
+    return [name for name in names if name.endswith(_FOR_CDNS)]
 
 
 @lru_cache(maxsize=256)

@@ -9,6 +9,8 @@ from ..assignment.request import Request
 from .compression import CODINGS
 from .visit import Visit
 
+Edits = tuple[tuple[str, str | None], ...]  # new values by header name; None removes
+
 # The host would compare these with the original, which the visitor has never seen.
 CONDITIONS = ("if-none-match", "if-modified-since", "if-match", "if-unmodified-since", "if-range", "range")
 
@@ -28,25 +30,30 @@ def is_asset(request: Request) -> bool:
 
 def may_rewrite(visit: Visit, inject_tracker: bool) -> bool:
     """The same in every arm."""
-    if visit.override:
-        return not is_asset(visit.request)
+    request = visit.request
     for plan in visit.match.plans:
-        if plan.rewrites or (inject_tracker and not visit.request.header("accept").startswith("application/json")):
-            return not is_asset(visit.request)
+        if plan.rewrites:
+            return not is_asset(request)
+    # A script's own request needs no tracker, so a JSON API that nothing rewrites keeps its 304s.
+    if visit.override or (inject_tracker and visit.match.plans and request.header("sec-fetch-dest") != "empty"):
+        return not is_asset(request)
     return False
 
 
-def request_edits(request: Request) -> dict[str, str | None]:
-    """New values by header name; None removes. On other methods, conditions guard the host's writes."""
-    edits: dict[str, str | None] = {}
-    if request.method in ("GET", "HEAD") and request.has_any(CONDITIONS):
-        edits = dict.fromkeys(CONDITIONS)
-    if (accepted := request.header("accept-encoding")) and (readable := _readable(accepted[:200])) != accepted:
-        edits["accept-encoding"] = readable
-    return edits
+def request_edits(request: Request) -> Edits:
+    """On other methods, conditions guard the host's writes."""
+    conditional = request.method in ("GET", "HEAD") and request.has_any(CONDITIONS)
+    return _edits(conditional, request.header("accept-encoding")[:200])
 
 
 @lru_cache(maxsize=64)
+def _edits(conditional: bool, accepted: str) -> Edits:
+    edits: dict[str, str | None] = dict.fromkeys(CONDITIONS if conditional else ())
+    if accepted and (readable := _readable(accepted)) != accepted:
+        edits["accept-encoding"] = readable
+    return tuple(edits.items())
+
+
 def _readable(accepted: str) -> str:
     """What the client accepts and we can undo. Never empty: a missing header would allow any coding."""
     offer = parse_accept_header(accepted.lower())

@@ -1,6 +1,9 @@
 """Decides, from a response's status and headers, what becomes of it."""
 
+from operator import attrgetter
+
 from ..assignment.cookie import write_assignment_id
+from ..assignment.visitor import Holdings
 from ..model.experiment import HOLDOUT
 from ..services.hub import Services
 from ..services.participation import goal_reached
@@ -22,6 +25,7 @@ Reply = Headers | Rewrite  # headers: send them, and let the body flow
 Served = list[tuple[Plan, Version]]
 
 _WITHOUT_WHOLE_BODY = (204, 205, 206)
+_rewrites = attrgetter("rewrites")
 
 
 class Responder:
@@ -83,38 +87,27 @@ class Responder:
     def _served(
         self, visit: Visit, head: Head, media: Media | None, routed: tuple[Plan, ...], reached: tuple[Plan, ...]
     ) -> Reply:
-        enrolled = [
-            (plan, plan.versions[held.variant_id])
-            for _, (plan, held, _, _) in sorted(visit.placements.items())
-            if held.variant_id != HOLDOUT
-        ]
-        promoted = [(plan, plan.winner) for plan in routed if plan.winner]
-        assignment_id = self._assignment_id(visit, enrolled) if enrolled else None
-        if enrolled or promoted:
-            self._labels.assignments(head, enrolled or promoted, assignment_id)
-            idle_reason: str | None = (enrolled or promoted)[0][1].idle_reason
+        enrolled, promoted, held = _versions(visit, routed)
+        participation = visit.participation() if enrolled else None
+        assignment_id = None
+        if participation:
+            assignment_id = write_assignment_id(visit.site.keys.assignment, participation.visitor.id, held)
+        if described := enrolled or promoted:
+            self._labels.assignments(head, described, assignment_id)
+            idle_reason: str | None = described[0][1].idle_reason
         else:
             idle_reason = "holdout" if visit.placements else visit.exclusion if routed or visit.asked else None
         if media is None:
             return self._without_body(head, idle_reason)
-        tracker = None
-        if media == "html" and self._inject_tracker:
-            tracker = self._tracker(visit, enrolled, assignment_id, reached)
-        if tracker or (media == "html" and self._inject_tracker and routed) or any(plan.rewrites for plan in routed):
-            head.drop(VALIDATORS)
-        # A profile belongs to its route, even if the variant is also asked for elsewhere.
-        transforms = tuple(
-            version.transform
-            for plan, version in promoted + enrolled
-            if version.transform and plan in routed and version.transform.handles(media)
-        )
+        tracked = media == "html" and self._inject_tracker
+        tracker = self._tracker(visit, enrolled, assignment_id, reached) if tracked else None
+        transforms: tuple[Transform, ...] = ()
+        if any(map(_rewrites, routed)):
+            transforms = _transforms(promoted + enrolled, routed, media)
+        elif not (tracker or (tracked and routed)):
+            return self._without_body(head, idle_reason)
+        head.drop(VALIDATORS)
         return self._with_body(visit, head, media, transforms, idle_reason, tracker)
-
-    def _assignment_id(self, visit: Visit, enrolled: Served) -> str | None:
-        held = {plan.id: visit.placements[plan.id].held for plan, _ in enrolled}
-        if (participation := visit.participation()) is None:
-            return None
-        return write_assignment_id(visit.site.keys.assignment, participation.visitor.id, held)
 
     def _tracker(
         self, visit: Visit, enrolled: Served, assignment_id: str | None, reached: tuple[Plan, ...]
@@ -160,3 +153,23 @@ class Responder:
         if skip_reason is not None:
             self._labels.outcome(head, skip_reason)
         return head.headers
+
+
+def _versions(visit: Visit, routed: tuple[Plan, ...]) -> tuple[Served, Served, Holdings]:
+    """What the visitor is enrolled in, by experiment id; the promoted winners; and the former's assignments."""
+    enrolled, promoted, holdings = [], [], {}
+    for experiment_id in sorted(visit.placements):
+        plan, held, _, _ = visit.placements[experiment_id]
+        if held.variant_id != HOLDOUT:
+            enrolled.append((plan, plan.versions[held.variant_id]))
+            holdings[experiment_id] = held
+    for plan in routed:
+        if plan.winner:
+            promoted.append((plan, plan.winner))
+    return enrolled, promoted, holdings
+
+
+def _transforms(served: Served, routed: tuple[Plan, ...], media: Media) -> tuple[Transform, ...]:
+    """A profile belongs to its route, even if its variant is also asked for elsewhere."""
+    transforms = (version.transform for plan, version in served if plan in routed)
+    return tuple(transform for transform in transforms if transform and transform.handles(media))

@@ -2,7 +2,6 @@
 
 from ..assignment.hashing import user_visitor
 from ..assignment.request import Request
-from ..assignment.targeting import Attributes
 from ..assignment.visitor import Holdings, Visitor
 from ..model.clock import now
 from ..services.enrol import Placement
@@ -19,7 +18,6 @@ class Visit:
     """Nothing is worked out until it is needed: the response may turn out to be an image or an error."""
 
     __slots__ = (
-        "_attributes",
         "_participation",
         "_services",
         "asked",
@@ -49,7 +47,6 @@ class Visit:
         self.wants_cookie = False
         self._services = services
         self._participation: Participation | None = None
-        self._attributes: Attributes | None = None
 
     def participation(self) -> Participation | None:
         """None for a visitor who takes no part."""
@@ -71,7 +68,7 @@ class Visit:
             visitor = Visitor.of_user(user_id)
         elif visitor is None:
             visitor = recognition.stranger(self.request, keys, can_set_cookie=self.can_set_cookie)
-        participation = Participation(self._services, self.site, visitor, self._read_attributes)
+        participation = Participation(self._services, self.site, visitor, self.request)
         if user_id:
             participation.become(user_id)
         return participation
@@ -79,11 +76,6 @@ class Visit:
     def is_user(self, user_id: str) -> bool:
         participation = self.participation()
         return participation is not None and participation.visitor.id == user_visitor(user_id)
-
-    def _read_attributes(self) -> Attributes:
-        if self._attributes is None:
-            self._attributes = self._services.recognition.attributes(self.request)
-        return self._attributes
 
     def lookup(self, plans: tuple[Plan, ...]) -> str | None:
         """The visitor whose stored assignments must be fetched first, if the cache does not have them."""

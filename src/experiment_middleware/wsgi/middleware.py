@@ -8,6 +8,7 @@ from ..serving.preconditions import may_rewrite, request_edits
 from ..serving.visit import Visit
 from .exchange import WSGIExchange
 from .relay import Relay, runs_code
+from .request import WSGIRequest
 
 
 class WSGIMiddleware:
@@ -25,19 +26,20 @@ class WSGIMiddleware:
         if not self._worker.ready and not self._worker.start():
             self._worker.catch_up()
         desk = self._desk
-        exchange = WSGIExchange(desk.responder, environ, start_response)
+        request = WSGIRequest(environ)
         application = self.experiments.application
-        if exchange.path.startswith(self._own_prefixes) and application.claims(exchange.path):
-            body = _read_body(environ, application.body_limit(exchange))
-            return application.handle(exchange, environ, body)(environ, start_response)
+        if request.path.startswith(self._own_prefixes) and application.claims(request.path):
+            body = _read_body(environ, application.body_limit(request))
+            return application.handle(request, environ, body)(environ, start_response)
+        exchange = WSGIExchange(desk.responder, request, start_response)
         if visit := desk.open(exchange, can_wait_later=True):
-            self._prepare(exchange, visit)
+            self._prepare(request, visit)
         token = desk.current.set(exchange)
         try:
             chunks = self.app(environ, exchange.start_response)
         finally:
             desk.current.reset(token)
-        if runs_code(chunks, exchange):
+        if runs_code(chunks, exchange, environ):
             return Relay(chunks, exchange, desk.current)
         try:
             if not exchange.settle():
@@ -47,12 +49,12 @@ class WSGIMiddleware:
             raise
         return _collected(Relay(chunks, exchange, desk.current))
 
-    def _prepare(self, exchange: WSGIExchange, visit: Visit) -> None:
+    def _prepare(self, request: WSGIRequest, visit: Visit) -> None:
         if visitor_id := visit.lookup(visit.match.plans):
             recall, timeout = self.experiments.services.recall, self.experiments.settings.lookup_timeout
             visit.recalled(recall.fetch(visit.site, visitor_id, timeout))
         if may_rewrite(visit, self._inject_tracker):
-            exchange.edit_environ(request_edits(exchange))
+            request.edit_environ(request_edits(request))
 
 
 def _collected(relay: Relay) -> Relay:

@@ -4,12 +4,13 @@ import inspect
 from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
 from types import GeneratorType
+from wsgiref.types import WSGIEnvironment
 
 from ..serving.desk import Exchange
 from .exchange import WSGIExchange
 
 
-def runs_code(body: Iterable[bytes], exchange: WSGIExchange) -> bool:
+def runs_code(body: Iterable[bytes], exchange: WSGIExchange, environ: WSGIEnvironment) -> bool:
     """Whether the body may still ask for a variant. A declared length means that it is already made."""
     if exchange.head is None or isinstance(body, GeneratorType):
         return True
@@ -18,7 +19,7 @@ def runs_code(body: Iterable[bytes], exchange: WSGIExchange) -> bool:
     for name, _ in exchange.head[1]:
         if name.lower() == "content-length":
             return False
-    wrapper = exchange.environ.get("wsgi.file_wrapper")
+    wrapper = environ.get("wsgi.file_wrapper")
     if (isinstance(wrapper, type) and isinstance(body, wrapper)) or hasattr(body, "fileno"):
         return False
     return (
