@@ -8,7 +8,7 @@ from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, WithJsonSchema
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
 from .errors import InvalidInput, suggest
 from .validation import printable
@@ -139,6 +139,6 @@ Flag = Annotated[bool, Field(strict=True)]
 Percentage = Annotated[float, Field(strict=True, ge=0, le=100)]
 Seconds = Annotated[int, Field(strict=True, ge=0, le=10 * 366 * 86_400)]
 Amount = Annotated[float, Field(strict=True, ge=-MAX_AMOUNT, le=MAX_AMOUNT), BeforeValidator(_amount)]
-Moment = Annotated[datetime, PlainValidator(_moment, json_schema_input_type=datetime)]
+Moment = Annotated[datetime, BeforeValidator(_moment)]
 Content = Annotated[Any, AfterValidator(lambda value: plain_json(value, MAX_CONTENT_BYTES))]
 Metadata = Annotated[dict[str, Any], AfterValidator(lambda value: plain_json(value, MAX_METADATA_BYTES))]

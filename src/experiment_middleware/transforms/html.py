@@ -19,6 +19,7 @@ _PROLOGUE = r"(?:\s++|<!--.*?-->|<\?[^>]*+>)*+"
 DOCUMENT_START = _PROLOGUE + r"<(?:!doctype|(?:html|head|body)[\s>])"
 _is_document = re.compile(DOCUMENT_START, re.I | re.S).match
 _doctype = re.compile(_PROLOGUE + r"(<!doctype[^>]*+>)", re.I | re.S).match
+_table_parts = re.compile(r"<t(?:r|d|h|body|head|foot)[\s>]", re.I).findall
 _FOREIGN_TEXT = "svg style, svg script"
 _OPENING_NEWLINE = r"<(?:pre|textarea|listing)(?: [^>]*+)?>\n"
 _has_opening_newline = re.compile(_OPENING_NEWLINE).search
@@ -41,7 +42,8 @@ def check_selector(selector: Any, key: str) -> str:
 
 def rewrite_html(source: str, rules: Sequence[HTMLRule]) -> str | None:
     """The new page, or None if no rule matched."""
-    tree = _parse(source)
+    if (tree := _parse(source)) is None:
+        return None
     matched = False
     for selector, edit in rules:
         # Inner matches first: editing an outer one frees the nodes inside it.
@@ -51,19 +53,25 @@ def rewrite_html(source: str, rules: Sequence[HTMLRule]) -> str | None:
     return _serialise(tree, source) if matched else None
 
 
-def _parse(source: str) -> "LexborHTMLParser":
+def _parse(source: str) -> "LexborHTMLParser | None":
+    """None for a fragment that no tree can hold: a parser drops table rows that follow other elements."""
     from selectolax.lexbor import LexborDocumentOptions, LexborHTMLParser
 
     if len(source) > 3 * MAX_UNCLOSED_TAGS and source.count("<") - 2 * source.count("</") > MAX_UNCLOSED_TAGS:
         raise OverflowError(f"the page has more than {MAX_UNCLOSED_TAGS} tags that are never closed")
+    is_fragment = not (_is_document(source) or source[-200:].rstrip().lower().endswith(("</body>", "</html>")))
     # In a <template>, a partial that starts with <tr> or <td> keeps those tags.
-    return LexborHTMLParser(
+    tree = LexborHTMLParser(
         source,
-        is_fragment=not _is_document(source),
+        is_fragment=is_fragment,
         fragment_tag="template",
         options=LexborDocumentOptions.WO_EVENTS,
         scripting=True,
     )
+
+    if is_fragment and (tags := len(_table_parts(source))) and len(_table_parts(tree.html or "")) < tags:
+        return None
+    return tree
 
 
 def _distinct(nodes: list["LexborNode"]) -> list["LexborNode"]:

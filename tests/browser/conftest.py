@@ -1,0 +1,45 @@
+import os
+import shutil
+from contextlib import ExitStack
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from tests.support.processes import server_thread
+
+_NAMES = ("chromium", "chromium-browser", "google-chrome")
+# Nothing but loopback resolves.
+_FLAGS = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    path = os.environ.get("XM_TEST_CHROMIUM") or next(filter(None, map(shutil.which, _NAMES)), None)
+    if not path:
+        pytest.skip("no Chromium on PATH: install it, or set XM_TEST_CHROMIUM")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path, args=_FLAGS)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture(params=["asgi", "wsgi"])
+def adapter(request):
+    return request.param, ""
+
+
+@pytest.fixture
+def serve(adapter):
+    with ExitStack() as stack:
+        yield lambda shop: stack.enter_context(server_thread(adapter[0], shop.transport.app, lifespan="off"))
+
+
+@pytest.fixture
+def tab(chromium, serve):
+    errors = []
+    context = chromium.new_context()
+    page = context.new_page()
+    page.on("pageerror", errors.append)
+    yield page
+    context.close()
+    assert errors == []

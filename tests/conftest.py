@@ -1,0 +1,88 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+from experiment_middleware import Experiments
+from tests.support.databases import KINDS, new_database
+from tests.support.shop import Shop
+from tests.support.stores import Watched
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=150)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("XM_TEST_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"skipped, where nothing may be: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(autouse=True)
+def own_environment(monkeypatch, tmp_path):
+    for name in [name for name in os.environ if name.startswith("EXPERIMENTS_")]:
+        monkeypatch.delenv(name)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(params=["asgi", "wsgi", "asgi/shop", "wsgi/shop"])
+def adapter(request):
+    protocol, slash, prefix = request.param.partition("/")
+    return protocol, slash + prefix
+
+
+@pytest.fixture
+def database(request, tmp_path):
+    """SQLite, unless the test asks for each database."""
+    if "each_database" in request.fixturenames:
+        return request.getfixturevalue("each_database")
+    return f"sqlite:///{tmp_path}/test.db"
+
+
+@pytest.fixture(params=KINDS)
+def each_database(request, tmp_path):
+    with new_database(request.param, tmp_path) as url:
+        yield url
+
+
+@pytest.fixture
+def watched():
+    store = Watched()
+    yield store
+    store.come_back()
+
+
+@pytest.fixture
+def open_shop(adapter, database):
+    """Opens a shop on the test's database. A second call is a restart, or another worker."""
+    shops = []
+
+    def open_shop(experiments=None, profiles=None, *, faults=False, **options):
+        config = None if experiments is None else {"experiments": experiments, "profiles": profiles or {}}
+        shop = Shop(*adapter, options.pop("config", config), **{"database": database, **options})
+        shops.append((shop, faults))
+        return shop
+
+    yield open_shop
+    for shop, _ in shops:
+        shop.experiments.close(timeout=1)
+    for shop, faults in shops:  # failing open must not hide a fault from the tests
+        health = shop.experiments.health()
+        assert faults or not {name: n for name, n in health.items() if name.endswith(("errors", "refused")) and n}
+
+
+@pytest.fixture
+def open_experiments(database):
+    """For tests that need no adapter, or bring their own."""
+    opened = []
+
+    def open_experiments(experiments=None, profiles=None, **options):
+        config = None if experiments is None else {"experiments": experiments, "profiles": profiles or {}}
+        opened.append(Experiments(options.pop("config", config), **{"database": database, **options}))
+        return opened[-1]
+
+    yield open_experiments
+    for experiments in opened:
+        experiments.close(timeout=1)

@@ -1,0 +1,91 @@
+import re
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from experiment_middleware import Experiments
+from experiment_middleware.services.counts import exposure_counts
+from tests.support.processes import http, server_process
+
+NAVIGATE = {"sec-fetch-mode": "navigate"}
+
+
+def stored_counts(database, key):
+    with Experiments(database=database) as experiments:
+        services = experiments.services
+        return exposure_counts(services.store, services.catalog.site("default").plan(key), None)
+
+
+def total(counts, name):
+    return sum(row[name] for row in counts["variants"])
+
+
+@pytest.mark.parametrize(
+    ("server", "app"),
+    [
+        ("uvicorn", "starlette_app:app"),
+        ("uvicorn", "fastapi_app:app"),
+        ("uvicorn", "django_app:asgi"),
+        ("gunicorn", "flask_app:app"),
+        ("gunicorn", "django_app:wsgi"),
+    ],
+)
+def test_an_example_app(database, server, app):
+    seen = set()
+    with server_process(server, app, {"EXPERIMENTS_DATABASE": database}) as (url, _):
+        for _ in range(30):
+            with http(url, headers=NAVIGATE) as browser:
+                page = browser.get("/")
+                again = browser.get("/", headers={"if-none-match": "*", "range": "bytes=0-5"})
+                assert (again.status_code, again.text) == (200, page.text)
+                assert page.num_bytes_downloaded == int(page.headers["content-length"])
+                price = browser.get("/price")
+                seen.add((page.headers["x-cachely-variant-key"], re.search("<h1>(.*)</h1>", page.text)[1]))
+                seen.add((price.headers["x-cachely-variant-key"], price.json()["price"]))
+                browser.get("/welcome")
+                assert browser.post("/buy").json() == {"ok": True}
+    assert seen == {("control", "Welcome"), ("trial", "Start your free trial today"), ("control", 49), ("lower", 39)}
+    for key in ("headline", "price"):
+        counts = stored_counts(database, key)
+        assert [total(counts, name) for name in ("visitors", "exposures", "converters")] == [30, 60, 30]
+
+
+@pytest.mark.parametrize(
+    "command",
+    [["uvicorn", "starlette_app:app"], ["gunicorn", "flask_app:app", "--preload", "-w", "2"]],
+    ids=lambda c: c[0],
+)
+def test_a_thousand_visits_are_a_thousand_exposures_after_a_clean_stop(each_database, command):
+    def visit(times):
+        with http(url, headers=NAVIGATE | {"cookie": "none=1"}) as client:
+            return [client.get("/").status_code for _ in range(times)]
+
+    environment = {"EXPERIMENTS_DATABASE": each_database}
+    with server_process(*command[:2], environment, *command[2:]) as (url, _), ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(visit, [250] * 4)) == [[200] * 250] * 4
+    counts = stored_counts(each_database, "headline")
+    assert (counts["totalExposures"], total(counts, "visitors")) == (1000, 1000)
+
+
+def test_the_demo(tmp_path):
+    command = [Path(sys.executable).with_name("experiment-middleware"), "demo", "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            welcome = "".join(process.stdout.readline() for _ in range(3))
+            key, exposures = re.search(r"x-api-key: (\S+)' (\S+)", welcome).groups()
+            with http(
+                re.search(r"http://127.0.0.1:\d+", welcome)[0], headers=NAVIGATE, follow_redirects=True
+            ) as browser:
+                assert browser.get("/").headers["x-cachely-assignments"].count(",") == 1
+                assert "Harbour" in browser.get("/coffee/harbour").text
+                assert "Thank you" in browser.post("/coffee/harbour/buy").text
+                assert browser.get("/counts").text.count("<td>1</td><td>1</td><td>1</td>") == 1
+                assert browser.get(exposures, headers={"x-api-key": key}).json()["totalExposures"] == 1
+        finally:
+            process.send_signal(signal.SIGINT)
+    assert process.returncode == 0
+    assert not list(tmp_path.iterdir())
