@@ -47,6 +47,8 @@ def warnings(file: ConfigFile) -> list[str]:
         for name, profile in file.config.profiles.items()
         if any("ai" in rule for rule in profile.rules)
     ]
+    if not (file.config.experiments or file.config.profiles):
+        found.append("it declares nothing, so the experiments that it declared before are stopped")
     for key, spec in file.config.experiments.items():
         if spec.route and not (spec.select or spec.field) and any(item.content for item in spec.variants):
             found.append(f"experiments.{key} has content but no `select` or `field`, so only code can show it")
