@@ -32,6 +32,6 @@ $(VENV)/.demo: pyproject.toml constraints.txt | $(BIN)/python
 	$(PIP) --editable '.[demo]'
 	@touch $@
 
-$(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(PIP) --editable '.[dev]'
+$(VENV)/.dev: pyproject.toml contrib/paywalls/pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) --editable '.[dev]' --editable contrib/paywalls
 	@touch $@

@@ -22,7 +22,8 @@ from .serving.desk import Desk
 class Experiments:
     """Make one for each application, and give it to `ASGIMiddleware` or `WSGIMiddleware`.
 
-    `config` is the path of a TOML file, or the same as a mapping. A wrong file, option or plugin raises
+    `config` is the path of a TOML file, or the same as a mapping ("" for none, whatever the environment
+    says). A wrong file, option or plugin raises
     `ConfigError`. A store that is down does not: requests pass through until it is back.
     """
 
@@ -31,7 +32,7 @@ class Experiments:
         self.plugins = Plugins(self.settings.plugins)
         registry = self.plugins.registry()
         source = from_environment("config") if config is None else config
-        file = None if source is None else config_file.load(source)
+        file = None if source is None or source == "" else config_file.load(source)
         if file:
             declared.check_file(file, registry)
             for warning in declared.warnings(file):
@@ -40,7 +41,7 @@ class Experiments:
             log.warning("option reporting: this release has no reporting pages")
         self.services = Services(self.settings, file, registry, self.plugins.store(self.settings.database))
         self.desk = Desk(self.services)
-        self.application = Application(self.services)
+        self.application = Application(self.services, self.plugins.routes())
         self._calls = Calls(self.services, self.desk)
         self.services.load()
 

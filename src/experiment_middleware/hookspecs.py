@@ -1,4 +1,4 @@
-"""Every hook. All are called at start-up, never for a host request."""
+"""Every hook. None is called for a host request."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -6,6 +6,8 @@ from typing import Any
 import pluggy
 
 from .algorithms import Algorithm
+from .api.call import Route
+from .model.experiment import Experiment, Variant
 from .model.plugin import PROJECT
 from .storage import Store
 from .transforms import ProfileFunction, RuleKind
@@ -31,3 +33,18 @@ def experiments_profiles() -> Mapping[str, Sequence[Mapping[str, Any]] | Profile
 @hookspec
 def experiments_algorithms() -> Iterable[Algorithm] | None:
     """More values for an experiment's `algorithm`."""
+
+
+@hookspec
+def experiments_routes() -> Iterable[Route] | None:
+    """More HTTP routes, with paths that start after the mount. `Endpoint.route()` makes one."""
+
+
+@hookspec(firstresult=True)
+def experiments_role(request: Any, tenant: str) -> str | tuple[str, str] | None:
+    """The role that the host's own login gives a request without a key, or (role, name for the history)."""
+
+
+@hookspec
+def experiments_auto_promoted(experiment: Experiment, winner: Variant, evidence: Mapping[str, Any]) -> None:
+    """An experiment promoted its winner by itself. Called once, in the background, in the process that did it."""

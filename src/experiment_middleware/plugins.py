@@ -10,6 +10,7 @@ import pluggy
 
 from . import hookspecs
 from .algorithms import fixed
+from .api.call import Route
 from .model.errors import ConfigError, suggest
 from .model.fields import KEY
 from .model.plugin import PROJECT
@@ -70,7 +71,10 @@ class Plugins:
         kinds = self._gather("rule_kinds", lambda found: (((kind.media, kind.name), kind) for kind in found))
         algorithms = self._gather("algorithms", lambda found: ((item.name.upper(), item) for item in found))
         profiles = self._gather("profiles", lambda found: (_profile(name, item, kinds) for name, item in found.items()))
-        return Registry(algorithms, kinds, profiles)
+        return Registry(algorithms, kinds, profiles, self.manager.hook)
+
+    def routes(self) -> list[Route]:
+        return list(self._gather("routes", lambda found: (((item.method, item.path), item) for item in found)).values())
 
     def _gather(self, hook: str, named: Callable[[Any], Iterable[tuple[Name, Any]]]) -> dict[Name, Any]:
         """One plugin at a time, so that a failure or a clash can be named."""

@@ -3,7 +3,9 @@
 from itertools import count
 
 from experiment_middleware import Experiments
+from experiment_middleware.extension import Principal
 
+from .api import Api
 from .clients import ASGITransport, Client, Host, WSGITransport, data
 
 ADMIN_KEY = "an-admin-key-for-tests"
@@ -52,6 +54,7 @@ class Shop:
         self.pages = self.host.pages
         self.transport = {"asgi": ASGITransport, "wsgi": WSGITransport}[protocol](self.host, experiments)
         self.admin = self.client({"x-api-key": ADMIN_KEY})
+        self.api = Api(self.admin)
 
         def variant(seen):
             return data(vars(experiments.variant(seen.query["key"])))
@@ -73,6 +76,10 @@ class Shop:
 
     def browser(self, headers=None, address=None):
         return self.client({"user-agent": FIREFOX, "sec-fetch-mode": "navigate", **(headers or {})}, address, True)
+
+    def with_role(self, role, tenant="default"):
+        _, token = self.experiments.services.access.create_key(Principal(tenant, "admin", "test"), role, role)
+        return Api(self.client({"authorization": f"Bearer {token}"}))
 
     def adopt(self, client):
         """Sends a visitor of another process, or of an earlier one, to this one."""

@@ -1,10 +1,10 @@
 """Finds the handler for one of our own routes, and turns what it raises into an answer."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from io import BytesIO
 from typing import Any
 
-from pydantic.alias_generators import to_camel
 from werkzeug.exceptions import HTTPException, MethodNotAllowed
 from werkzeug.routing import Map, Rule
 from werkzeug.wrappers import Request as WerkzeugRequest
@@ -13,8 +13,9 @@ from werkzeug.wrappers import Response
 from ..assignment.request import Request
 from ..model import errors
 from ..services.hub import Services
-from . import public, tracker
+from . import json_api, public, tracker
 from .call import SMALL_BODY, Call, Route, plain_error
+from .endpoint import enveloped_error
 
 _STATUSES = (
     (errors.InvalidInput, 400),
@@ -29,11 +30,12 @@ _RETRY_SECONDS = 5
 
 
 class Application:
-    def __init__(self, services: Services) -> None:
+    def __init__(self, services: Services, from_plugins: Sequence[Route]) -> None:
         settings = services.settings
         self._services = services
         self._mount = settings.mount
-        self._routes = [*public.routes(settings), *tracker.routes(settings)]
+        mounted = [*tracker.routes(settings), *json_api.routes(), *from_plugins]
+        self._routes = [*public.routes(settings), *(replace(item, path=settings.mount + item.path) for item in mounted)]
         rules = [Rule(route.path, methods=[route.method], endpoint=index) for index, route in enumerate(self._routes)]
         self._map = Map(rules, merge_slashes=False, strict_slashes=False).bind("")
         self.prefixes = (settings.mount, settings.events_path, f"{settings.api_root}/tenants/")
@@ -59,10 +61,11 @@ class Application:
         except MethodNotAllowed as error:
             allowed = sorted(error.valid_methods or ())
             route = self._match(allowed[0], sender.path)[0]
-            response = route.error(f"the method must be one of: {', '.join(allowed)}", 405)
+            response = route.error(errors.InvalidInput(f"the method must be one of: {', '.join(allowed)}"), 405)
             response.headers["allow"] = ", ".join(allowed)
         except HTTPException:
-            return plain_error("no such route", 404)
+            render = enveloped_error if sender.path.startswith(f"{self._mount}/api") else plain_error
+            return render(errors.NotFound("no such route"), 404)
         else:
             request = WerkzeugRequest(_with_body(environ, body or b""), populate_request=False)
             try:
@@ -73,20 +76,14 @@ class Application:
         return response
 
     def _failure(self, route: Route, error: Exception) -> Response:
-        if isinstance(error, errors.InvalidInput):
-            place = [
-                to_camel(part).rstrip("_") if isinstance(part, str) and "_" in part else part for part in error.place
-            ]
-            error = errors.InvalidInput(error.problem, *place)
         status = next((status for kind, status in _STATUSES if isinstance(error, kind)), None)
         if status is None:
             # A plugin's store may raise anything when it is down. Its words may name hosts, so they are only logged.
-            counter = "store_errors" if isinstance(error, errors.ExperimentsError | OSError) else "internal_errors"
-            self._services.health.fault(counter, f"{route.method} {route.path} failed", error)
-            response = route.error("the store is unavailable; try again shortly", 503)
+            self._services.health.failure(f"{route.method} {route.path} failed", error)
+            response = route.error(errors.StoreUnavailable("the store is unavailable; try again shortly"), 503)
             response.headers["retry-after"] = str(_RETRY_SECONDS)
             return response
-        response = route.error(str(error), status)
+        response = route.error(error, status)
         if isinstance(error, errors.RateLimited):
             response.headers["retry-after"] = str(error.retry_after)
         if isinstance(error, errors.Unauthorized):

@@ -4,18 +4,16 @@ import re
 
 from werkzeug.wrappers import Response
 
-from ..model.errors import ExperimentsError, InvalidInput, StoreUnavailable
-from ..model.fields import EVENT_NAME
+from ..model.errors import ExperimentsError, StoreUnavailable
 from ..model.settings import Settings
-from ..services.access import authorize
 from ..services.counts import exposure_counts
 from ..services.limiter import network_of
 from ..services.public_events import PublicEvent, record_public_event
 from .call import Call, Route, json_response
+from .inputs import GoalQuery
 
 _OPEN_CORS = {"access-control-allow-origin": "*", "access-control-expose-headers": "Retry-After"}
 _HEADER_NAMES = re.compile(r"[A-Za-z0-9!#$%&'*+.^_`|~, -]{1,2000}")
-_OWN_QUEUE_SECONDS = 1
 
 
 def routes(settings: Settings) -> list[Route]:
@@ -67,12 +65,9 @@ def preflight(call: Call) -> Response:
 
 
 def exposures(call: Call, slug: str, experiment: str) -> Response:
-    services = call.services
-    authorize(services.settings, services.recognition, call.sender, slug)
-    goal = call.request.args.get("goal") or None
-    if goal and not EVENT_NAME.fullmatch(goal):
-        raise InvalidInput("must be 1 to 80 of a-z A-Z 0-9 _ . : -", "goal")
-    number = re.fullmatch(r"(?:exp_)?([0-9]{1,16})", experiment)
-    plan = services.catalog.site(slug).plan(int(number[1]) if number else experiment)
-    services.worker.flush(_OWN_QUEUE_SECONDS)
-    return json_response(exposure_counts(services.store, plan, goal))
+    call.who.require("read")
+    call.within(slug)
+    goal = GoalQuery.parse({"goal": call.request.args.get("goal") or None}).goal
+    plan = call.services.catalog.site(slug).plan(experiment)
+    call.settle()
+    return json_response(exposure_counts(call.services.store, plan, goal))

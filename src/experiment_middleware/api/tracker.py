@@ -20,9 +20,9 @@ def routes(settings: Settings) -> list[Route]:
     classic = module.replace("export function", "function") + _source("page.js")
     script = f'(() => {{\n"use strict";\n{classic}}})();\n'
     return [
-        Route("GET", f"{settings.mount}/tracker.mjs", partial(_script, module)),
-        Route("GET", f"{settings.mount}/tracker.js", partial(_script, script)),
-        Route("POST", f"{settings.mount}/shown", shown),
+        Route("GET", "/tracker.mjs", partial(_script, module)),
+        Route("GET", "/tracker.js", partial(_script, script)),
+        Route("POST", "/shown", shown),
     ]
 
 

@@ -48,6 +48,9 @@ class ASGIMiddleware:
             await self.app(scope, receive, exchange.send)
             if exchange.visit and exchange.holds_body:
                 await exchange.give_up("error")
+        except Exception:
+            exchange.host_raised()
+            raise
         finally:
             self._desk.current.reset(token)
             if originals:

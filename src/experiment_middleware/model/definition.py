@@ -28,6 +28,7 @@ from .validation import Value
 MAX_VARIANTS = 50
 MAX_RULES = 200
 DEFAULT_GOAL = "conversion"
+SERVER_ERROR = "server_error"
 
 Status = Literal["draft", "scheduled", "active", "paused", "completed", "archived"]
 AnyCaseStatus = Annotated[Status, one_of(get_args(Status), running="active")]
@@ -96,6 +97,7 @@ class Definition(Value):
     assignment_ttl: Seconds = 86_400
     holdout_percentage: Percentage = 0
     confidence_threshold: Annotated[float, Field(strict=True, ge=0.5, lt=1)] = 0.95
+    minimum_detectable_effect: Annotated[float, Field(strict=True, ge=0.001, le=100)] = 0.2
     auto_promote: Flag = False
     min_runtime_days: Annotated[float, Field(strict=True, ge=0, le=3650)] = 0
     conversion_window: Annotated[Seconds, Field(gt=0)] | None = None
@@ -120,6 +122,15 @@ class Definition(Value):
     @property
     def goal_name(self) -> str:
         return self.goal or DEFAULT_GOAL
+
+    @property
+    def watched(self) -> tuple[str, ...]:
+        """The guardrails, with the built-in one."""
+        return tuple(name for name in dict.fromkeys((*self.guardrails, SERVER_ERROR)) if name != self.goal_name)
+
+    @property
+    def alpha(self) -> float:
+        return round(1 - self.confidence_threshold, 15) or 1e-16
 
     def definition(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in Definition.model_fields}

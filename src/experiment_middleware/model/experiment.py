@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from datetime import datetime
-from typing import Literal
+from typing import Any, Literal, Self
+
+from pydantic import Field
 
 from .definition import Definition, ExperimentSpec, ProfileSpec, Status, VariantSpec
-from .errors import InvalidInput, NotFound
-from .validation import Value
+from .errors import Conflict, InvalidInput, NotFound
+from .validation import Value, printable
 
 HOLDOUT = 0  # the variant id under which held-out visitors are counted
 
@@ -18,6 +20,12 @@ class Entity(Value):
     tenant: str
     key: str
     version: int = 0
+
+    def at_version(self, version: int | None) -> Self:
+        """For an editor who says which version they read."""
+        if version not in (None, self.version):
+            raise Conflict(f"it has changed since version {version}, and is now at {self.version}; read it again")
+        return self
 
 
 class Variant(VariantSpec):
@@ -44,8 +52,8 @@ class Experiment(Entity, Definition):
     winner_id: int | None = None
     # The hash alone no longer tells what an earlier visitor was given.
     split_moved: bool = False
-    # What the file last said, so that only an edit of it moves the stored status.
-    declared_status: Status | None = None
+    # What the file last said of the fields that are also state, so that only an edit of it moves them.
+    declared: dict[str, Any] = Field(default_factory=dict)
     # Set while the file no longer has the experiment: the status to return to.
     withdrawn_from: Status | None = None
     created_at: datetime
@@ -66,11 +74,12 @@ class Experiment(Entity, Definition):
     def control(self) -> Variant | None:
         return self.variants[control_index(self.variants)] if self.variants else None
 
-    def variant(self, variant_id: int) -> Variant:
+    def variant(self, name: int | str) -> Variant:
+        """By id or by key."""
         for variant in self.variants:
-            if variant.id == variant_id:
+            if name in (variant.id, variant.key):
                 return variant
-        raise NotFound(f"experiment {self.key!r} has no variant {variant_id}")
+        raise NotFound(f"experiment {self.key!r} has no variant {printable(name)}")
 
     def shares(self) -> dict[int, float]:
         """Each variant's fraction of the enrolled visitors, by weight; all of them for a promoted winner."""
@@ -79,13 +88,17 @@ class Experiment(Entity, Definition):
         total = sum(variant.weight for variant in self.variants) or 1
         return {variant.id: variant.weight / total for variant in self.variants}
 
+    def traffic_percentage(self, share: float) -> float:
+        """A share of the enrolled visitors, as a percentage of all. A promotion ends the holdout."""
+        return round(share * (100 if self.winner_id is not None else 100 - self.holdout_percentage), 6)
+
     def spec(self) -> ExperimentSpec:
         variants = tuple(variant.spec() for variant in self.variants)
         return ExperimentSpec.model_construct(**self.definition(), variants=variants)
 
-    def redefined(self, spec: ExperimentSpec, new_id: Callable[[], int]) -> "Experiment":
-        """This experiment with another definition. A variant keeps its id as long as it keeps its key."""
-        ids = {variant.key: variant.id for variant in self.variants}
+    def redefined(self, spec: ExperimentSpec, new_id: Callable[[], int], *, fresh: bool = False) -> "Experiment":
+        """This experiment with another definition. A variant keeps its id with its key, unless `fresh`."""
+        ids = {} if fresh else {variant.key: variant.id for variant in self.variants}
         variants = tuple(
             Variant.model_construct(**dict(variant), id=ids.get(variant.key) or new_id()) for variant in spec.variants
         )

@@ -18,6 +18,8 @@ MAX_JSON_DEPTH = 20
 MAX_METADATA_BYTES = 4096
 MAX_CONTENT_BYTES = 65_536
 MAX_AMOUNT = 1e15
+MAX_CONTEXT_KEYS = 50
+MAX_CONTEXT_TEXT = 200
 
 KEY = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 EVENT_NAME = re.compile(r"[A-Za-z0-9_.:-]{1,80}")
@@ -114,6 +116,26 @@ def _user_id(value: Any) -> Any:
     return str(value) if type(value) is int and abs(value) < 2**64 else value
 
 
+def _reference(value: Any) -> Any:
+    if not (type(value) is int and 0 < value <= MAX_ID) and not (isinstance(value, str) and KEY.fullmatch(value)):
+        raise InvalidInput("must be an id such as exp_12, its integer, or a key")
+    return value
+
+
+def _context(context: Any) -> Any:
+    if not isinstance(context, Mapping) or len(context) > MAX_CONTEXT_KEYS:
+        raise InvalidInput(f"must be an object with at most {MAX_CONTEXT_KEYS} keys")
+    for key, value in context.items():
+        if isinstance(value, str):
+            usable = len(value) <= MAX_CONTEXT_TEXT and not _UNSTORABLE.search(value)
+        else:
+            usable = isinstance(value, int | float) and abs(value) <= MAX_AMOUNT
+        if not usable or len(key) > MAX_CONTEXT_TEXT or _UNSTORABLE.search(key):
+            kinds = f"text of at most {MAX_CONTEXT_TEXT} characters, a number within ±1e15, or a boolean"
+            raise InvalidInput(f"must be {kinds}", printable(key))
+    return context
+
+
 def _schema(pattern: re.Pattern[str]) -> WithJsonSchema:
     return WithJsonSchema({"type": "string", "pattern": f"^{pattern.pattern}$"})
 
@@ -135,6 +157,8 @@ ShortText = Annotated[str, Field(strict=True, max_length=200), STORABLE]
 LongText = Annotated[str, Field(strict=True, max_length=2048), STORABLE]
 UserId = Annotated[str, Field(strict=True, min_length=1, max_length=255), STORABLE, BeforeValidator(_user_id)]
 Id = Annotated[int, Field(strict=True, gt=0, le=MAX_ID)]
+Reference = Annotated[int | str, BeforeValidator(_reference)]
+UserContext = Annotated[dict[str, str | bool | int | float], BeforeValidator(_context)]
 Flag = Annotated[bool, Field(strict=True)]
 Percentage = Annotated[float, Field(strict=True, ge=0, le=100)]
 Seconds = Annotated[int, Field(strict=True, ge=0, le=10 * 366 * 86_400)]

@@ -38,6 +38,7 @@ class Assignment:
     context: Context | None = None
     goals: dict[str, Conversion] = field(default_factory=dict)
     counted: bool = True  # results use it; a bandit's later draws only teach the bandit
+    block: int = 0  # of the decision test, by how many visitors came before
 
 
 @dataclass(slots=True)
@@ -50,6 +51,7 @@ class VisitorRecord:
     exposures: dict[tuple[int, int], int] = field(default_factory=dict)  # by variant id and day
     waiting: list[Outcome] = field(default_factory=list)  # events that overtook their exposure
     merged_into: str | None = None  # the user that this visitor turned out to be
+    aliases: list[str] = field(default_factory=list)  # the visitors that turned out to be this user
 
     def to_data(self) -> dict[str, Any]:
         """Plain JSON values. This is a stored format: add keys, never change one."""
@@ -63,6 +65,8 @@ class VisitorRecord:
             data["waiting"] = [list(outcome) for outcome in self.waiting]
         if self.merged_into:
             data["merged"] = self.merged_into
+        if self.aliases:
+            data["aliases"] = list(self.aliases)
         return data
 
     @classmethod
@@ -74,11 +78,16 @@ class VisitorRecord:
             {(variant_id, day): count for variant_id, day, count in data["exposures"]},
             [Outcome(*item) for item in data.get("waiting", ())],
             data.get("merged"),
+            list(data.get("aliases", ())),
         )
 
 
 def _assignment_data(assignment: Assignment) -> dict[str, Any]:
-    data: dict[str, Any] = {"held": list(assignment.held), "p": list(assignment.probabilities.items())}
+    data: dict[str, Any] = {
+        "held": list(assignment.held),
+        "p": list(assignment.probabilities.items()),
+        "block": assignment.block,
+    }
     if assignment.context:
         data["context"] = dict(assignment.context)
     if assignment.goals:
@@ -90,7 +99,9 @@ def _assignment_data(assignment: Assignment) -> dict[str, Any]:
 
 def _assignment(data: Mapping[str, Any]) -> Assignment:
     goals = {name: Conversion(at, dict(revenue)) for name, (at, revenue) in data.get("goals", {}).items()}
-    return Assignment(Held(*data["held"]), dict(data["p"]), data.get("context"), goals, data.get("counted", True))
+    return Assignment(
+        Held(*data["held"]), dict(data["p"]), data.get("context"), goals, data.get("counted", True), data["block"]
+    )
 
 
 class Event(NamedTuple):
@@ -106,7 +117,7 @@ class Event(NamedTuple):
 
 
 class Total(NamedTuple):
-    """The name of one running total. `goal` is empty for traffic; `day` is 0 where days do not apply."""
+    """The name of one running total. `goal` is empty for traffic; `day` is 0, or a block, where days do not apply."""
 
     goal: str
     metric: str

@@ -8,10 +8,12 @@ from typing import Annotated, Any, Literal, Self, TypedDict
 
 from pydantic import AfterValidator, Field, field_validator
 
+from .access import AnyCaseRole
 from .errors import ConfigError, InvalidInput
 from .fields import KEY, ONE_OR_MANY, matching, one_of
 from .validation import Value
 
+DEFAULT_DATABASE = "sqlite:///experiments.db"
 DEFAULT_TENANT = "default"
 MIN_KEY_LENGTH = 16
 
@@ -41,7 +43,9 @@ class Options(TypedDict, total=False):
     max_body_size: int | None
     lookup_timeout: float | None
     queue_size: int | None
+    proxy_roles: Mapping[str, str] | None
     rate_limit: str | None
+    auth_rate_limit: str | None
     rate_limit_storage: str | None
     ai_base_url: str | None
     ai_model: str | None
@@ -64,11 +68,11 @@ _Path = Annotated[
 ]
 _Lower = AfterValidator(str.lower)
 _Domain = Annotated[str, matching(re.compile(r"[A-Za-z0-9.-]{1,253}"), "a domain such as example.com")]
-_FROM_CODE_ONLY = ("user_id", "attributes", "consent", "plugins")
+_FROM_CODE_ONLY = ("user_id", "attributes", "consent", "proxy_roles", "plugins")
 
 
 class Settings(Value):
-    database: Any = Field("sqlite:///experiments.db", repr=False)
+    database: Any = Field(DEFAULT_DATABASE, repr=False)
     secret: Annotated[tuple[Annotated[str, Field(min_length=1)], ...] | None, Field(min_length=1), ONE_OR_MANY] = Field(
         None, repr=False
     )
@@ -90,7 +94,9 @@ class Settings(Value):
     max_body_size: Annotated[int, Field(gt=0)] = 2 * 1024 * 1024
     lookup_timeout: Annotated[float, Field(gt=0, le=10)] = 0.1
     queue_size: Annotated[int, Field(gt=0)] = 100_000
+    proxy_roles: dict[Annotated[str, _Lower], AnyCaseRole] = Field(default_factory=dict)
     rate_limit: str = "60/minute"
+    auth_rate_limit: str = "20/minute"
     rate_limit_storage: str = Field("memory://", repr=False)
     ai_base_url: str | None = None
     ai_model: str | None = None

@@ -12,6 +12,7 @@ from .errors import InvalidInput, suggest
 _PLAIN_WORDS = {
     "missing": "is required",
     "tuple_type": "must be a list",
+    "list_type": "must be a list",
     "model_type": "must be a table of keys and values",
     "dict_type": "must be a table of keys and values",
     "float_type": "must be a number, without quotes",
@@ -45,6 +46,11 @@ class Value(BaseModel):
         except ValidationError as error:
             raise _first_problem(error) from None
 
+    @classmethod
+    def ignores(cls, key: object) -> bool:
+        """Whether an unknown key is passed over, not refused."""
+        return cls.model_config.get("extra") == "ignore"
+
     def but(self, **changes: Any) -> Self:
         """A copy with trusted changes."""
         return self.model_copy(update=changes)
@@ -57,12 +63,14 @@ class Value(BaseModel):
         names, spelt = _field_names(cls), {}
         for key, value in data.items():
             name = names.get(_loosely(str(key)))
-            if name is None and cls.model_config.get("extra") == "forbid":
+            if name is None:
+                if cls.ignores(key):
+                    continue
                 valid = [field.rstrip("_") for field in cls.model_fields]
                 raise InvalidInput(f"unknown key; {suggest(str(key), valid)}", printable(key))
             if name in spelt:
                 raise InvalidInput("is given twice", printable(key))
-            spelt[name or key] = value
+            spelt[name] = value
         return spelt
 
 

@@ -4,6 +4,7 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from ..assignment.signing import Keys
@@ -64,6 +65,16 @@ class Catalog:
         if (site := self.refresh().sites.get(tenant)) is None:
             raise NotFound(f"no such tenant: {printable(tenant)}")
         return site
+
+    def keys(self) -> Keys:
+        if (keys := self.snapshot.keys or self.refresh().keys) is None:
+            raise StoreUnavailable("the store has not been reached")
+        return keys
+
+    def publish(self) -> None:
+        """After a change that is already committed, which a failure here must not seem to undo."""
+        with suppress(StoreUnavailable):
+            self.refresh()
 
     def refresh(self) -> Snapshot:
         """Costs one small query when nothing has changed."""

@@ -62,11 +62,13 @@ def check_layer(layer: Layer | None, others: Mapping[str, Layer | None]) -> None
 
 def content_transform(definition: Definition, variant: VariantSpec, registry: Registry) -> Transform:
     """The rules that put a variant's content where the experiment's `select` or `field` says."""
-    rules = _content_rules(definition, variant.content) if variant.content is not None else ()
+    rules = content_rules(definition, variant.content)
     return sum((compile_rule(rule, registry.rule_kinds) for rule in rules), Transform())
 
 
-def _content_rules(definition: Definition, content: object) -> Iterable[dict[str, object]]:
+def content_rules(definition: Definition, content: object) -> Iterable[dict[str, object]]:
+    if content is None:
+        return
     if definition.select is not None:
         yield {"select": definition.select, "html" if definition.content_type == "HTML" else "text": content}
     if definition.field is not None:

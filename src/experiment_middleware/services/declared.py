@@ -3,24 +3,23 @@
 The file owns a definition and the store owns its state, so syncing is safe to repeat from any process.
 """
 
-from collections.abc import Callable
 from functools import partial
 
 from ..model import lifecycle
 from ..model.clock import utc_now
 from ..model.config_file import ConfigFile
 from ..model.definition import ExperimentSpec, Layer, ProfileSpec, Status
-from ..model.errors import Conflict, InvalidInput, Stale
+from ..model.errors import Conflict, InvalidInput
 from ..model.experiment import Experiment, Profile, check_runnable
 from .checks import check_experiment, check_layer, check_profile
 from .health import log
 from .library import Library
 from .registry import Registry
-from .repository import differences
+from .repository import differences, retried
 
 ACTOR = "file"
-_ATTEMPTS = 20
 _OVER = ("completed", "archived")
+_ALSO_STATE = {"start_at", "end_at", "auto_promote"}  # scheduling and resetting change these
 
 
 def check_file(file: ConfigFile, registry: Registry) -> None:
@@ -58,20 +57,10 @@ def warnings(file: ConfigFile) -> list[str]:
 def sync(library: Library, file: ConfigFile, tenant: str) -> None:
     config = file.config
     for name, profile in config.profiles.items():
-        _retried(partial(_sync_profile, library, tenant, name, profile))
+        retried(partial(_sync_profile, library, tenant, name, profile))
     for key, spec in config.experiments.items():
-        _retried(partial(_sync_experiment, library, tenant, key, spec))
-    _retried(partial(_withdraw_missing, library, file, tenant))
-
-
-def _retried(step: Callable[[], None]) -> None:
-    """Other processes are syncing the same file; after a clash there is usually nothing left to do."""
-    for _ in range(_ATTEMPTS):
-        try:
-            return step()
-        except Stale:
-            continue
-    return step()
+        retried(partial(_sync_experiment, library, tenant, key, spec))
+    retried(partial(_withdraw_missing, library, file, tenant))
 
 
 def _sync_profile(library: Library, tenant: str, name: str, spec: ProfileSpec) -> None:
@@ -86,16 +75,17 @@ def _sync_profile(library: Library, tenant: str, name: str, spec: ProfileSpec) -
 def _sync_experiment(library: Library, tenant: str, key: str, spec: ExperimentSpec) -> None:
     stored = library.experiments.find(tenant, key)
     status = spec.status or ("scheduled" if spec.start_at else "active")
+    declared = spec.model_dump(mode="json", include=_ALSO_STATE) | {"status": status}
     if stored is None:
-        draft = library.new_experiment(tenant, key, spec).but(owner="file", declared_status=status)
+        draft = library.new_experiment(tenant, key, spec).but(owner="file", declared=declared)
         library.experiments.save(_first_status(draft, status), ACTOR, "create")
         return
-    wanted = stored.redefined(spec, library.new_variant_id).but(owner="file", declared_status=status)
-    if stored.reset_at and stored.owner == "file":
-        wanted = wanted.but(auto_promote=spec.auto_promote and stored.auto_promote)  # a reset turned it off
+    wanted = stored.redefined(spec, library.new_variant_id).but(owner="file", declared=declared)
+    unedited = {name for name, value in stored.declared.items() if declared.get(name) == value}
+    wanted = wanted.but(**{name: getattr(stored, name) for name in unedited & _ALSO_STATE})
     if stored.withdrawn_from:
         wanted = _restored(wanted, stored.withdrawn_from)
-    if status != stored.declared_status:
+    if "status" not in unedited:
         wanted = _moved(wanted, status)
     if changes := differences(stored, wanted):
         library.experiments.save(wanted.but(updated_at=utc_now()), ACTOR, "update", changes)

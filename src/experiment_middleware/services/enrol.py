@@ -10,14 +10,12 @@ from ..assignment.targeting import Attributes
 from ..assignment.visitor import Holdings, Visitor
 from ..model.clock import SECOND
 from ..model.experiment import HOLDOUT
-from ..model.fields import MAX_AMOUNT
+from ..model.fields import MAX_AMOUNT, MAX_CONTEXT_KEYS, MAX_CONTEXT_TEXT
 from ..model.records import Context, Held, Probabilities
 from .plan import Plan
 
 Reason = Literal["paused", "not-targeted", "layer", "changing"]
 
-MAX_CONTEXT_KEYS = 50
-MAX_CONTEXT_TEXT = 200
 _SNAPSHOT_LAG = 60 * SECOND
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from hashlib import sha256
 from typing import Any
 
-from ..model.records import Context, Held, Probabilities
+from ..model.records import Context, Event, Held, Probabilities
 
 
 @dataclass(slots=True)
@@ -32,6 +32,10 @@ class Happening:
     key: str | None = None
     detail: Mapping[str, Any] | None = None
     converts: bool = False  # counts as the goal, whatever its name
+
+    def as_event(self, id: int, variant_id: int, known_user: str | None = None) -> Event:
+        user_id = self.user_id or known_user
+        return Event(id, variant_id, self.name, self.at, self.visitor, user_id, self.value, self.key, self.detail or {})
 
     def of(self, visitor: str, user_id: str | None) -> "Happening":
         return replace(self, visitor=visitor, user_id=user_id)

@@ -29,6 +29,12 @@ class Health:
         self.counters: Counter[str] = Counter(dict.fromkeys(COUNTERS, 0))
         self._logged: dict[str, float] = {}
 
+    def failure(self, message: str, error: Exception) -> None:
+        """For an error that is probably the store's, but may be a fault of ours."""
+        self.fault(
+            "store_errors" if isinstance(error, ExperimentsError | OSError) else "internal_errors", message, error
+        )
+
     def fault(self, counter: str, message: str, error: BaseException | None = None, count: int = 1) -> None:
         """Counts every time, and logs each message once a minute."""
         self.counters[counter] += count

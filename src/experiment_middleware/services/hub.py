@@ -2,20 +2,29 @@
 
 import os
 import weakref
+from collections.abc import Callable
 from functools import partial
 
 from ..model.config_file import ConfigFile
 from ..model.settings import Settings
 from ..storage import Store
+from .access import Access
+from .assignments import Assignments
 from .catalog import Catalog
+from .events import Events
 from .health import Health
 from .library import Library
 from .limiter import Limiter
+from .management import Management
+from .profiles import Profiles
+from .promotion import Promotion
 from .recall import Recall
 from .recognition import Recognition
 from .recorder import Recorder
 from .registry import Registry
 from .schedule import run_schedule
+from .slow_work import SlowWork
+from .upkeep import Upkeep
 from .worker import Worker
 
 
@@ -31,8 +40,20 @@ class Services:
         self.recognition = Recognition(settings, self.catalog, health)
         self.recorder = Recorder(store, self.catalog, health, settings.queue_size)
         self.recall = Recall(store, health)
-        self.event_limiter = Limiter("events", settings.rate_limit, settings.rate_limit_storage, health)
-        self.worker = Worker(self.catalog, self.recorder, health, [partial(run_schedule, self.catalog, self.library)])
+        self.event_limiter = Limiter("rate_limit", settings.rate_limit, settings.rate_limit_storage, health)
+        self.access = Access(settings, self.library, self.catalog, self.recognition, registry, health)
+        self.management = Management(self.library, self.catalog, registry)
+        self.profiles = Profiles(self.library, self.catalog, registry)
+        self.assignments = Assignments(store, self.catalog, self.recorder, self.recall)
+        self.events = Events(store, self.catalog, self.recorder)
+        self.upkeep = Upkeep(store, self.catalog)
+        self.promotion = Promotion(self.library, self.catalog, self.recorder, registry, health)
+        self._slow_work = SlowWork([self.promotion], health)
+        chores: list[Callable[[], None]] = [
+            partial(run_schedule, self.catalog, self.library),
+            self._slow_work.start_due,
+        ]
+        self.worker = Worker(self.catalog, self.recorder, health, chores)
         if hasattr(os, "register_at_fork"):
             os.register_at_fork(after_in_child=partial(_after_fork, weakref.ref(self)))
 
@@ -47,13 +68,22 @@ class Services:
 
     def close(self, timeout: float) -> None:
         self.worker.close(timeout)
+        self._slow_work.close(timeout)
         self.catalog.close()
         self.recall.close()
         self._release()
 
     def forked(self) -> None:
         self._release(forked=True)
-        for part in (self.catalog, self.recorder, self.recall, self.event_limiter, self.worker):
+        for part in (
+            self.catalog,
+            self.recorder,
+            self.recall,
+            self.event_limiter,
+            self.access.failures,
+            self._slow_work,
+            self.worker,
+        ):
             part.forked()
 
     def _release(self, *, forked: bool = False) -> None:

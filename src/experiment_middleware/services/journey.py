@@ -9,16 +9,17 @@ MAX_GOALS = 20  # event names for each assignment, beside the goal and the guard
 MAX_WAITING = 20
 
 
-def assign(plan: Plan, record: VisitorRecord, new: Assignment, *, drawn: bool) -> None:
-    """`drawn` says that its probabilities are those of the draw, not a stand-in."""
+def assign(plan: Plan, record: VisitorRecord, new: Assignment, *, drawn: bool) -> bool:
+    """Returns whether it is a new one. `drawn` says that its probabilities are the draw's, not a stand-in."""
     for known in record.assignments:
         if known.held == new.held:
             if drawn:
                 known.probabilities, known.context = new.probabilities, new.context
-            return
+            return False
     record.assignments = _settled(plan, [*record.assignments, new]) if record.assignments else [new]
     if record.waiting:
         _credit_waiting(plan, record)
+    return any(kept is new for kept in record.assignments)
 
 
 def absorb(plan: Plan, record: VisitorRecord, other: VisitorRecord) -> None:
@@ -70,7 +71,7 @@ def _counts(plan: Plan, assignment: Assignment, outcome: Outcome) -> bool:
     experiment = plan.experiment
     if (window := experiment.conversion_window) and outcome.at - assignment.held.at > window * SECOND:
         return False
-    declared = outcome.name == experiment.goal_name or outcome.name in experiment.guardrails
+    declared = outcome.name == experiment.goal_name or outcome.name in experiment.watched
     return declared or outcome.name in assignment.goals or len(assignment.goals) < MAX_GOALS
 
 

@@ -4,6 +4,7 @@ import secrets
 from collections.abc import Callable
 from contextlib import suppress
 
+from ..model.access import ApiKey
 from ..model.clock import utc_now
 from ..model.definition import ExperimentSpec
 from ..model.errors import Stale
@@ -29,6 +30,7 @@ class Library:
         self.experiments = Repository(store, "experiment", Experiment)
         self.profiles = Repository(store, "profile", Profile)
         self.tenants = Repository(store, "tenant", Tenant)
+        self.keys = Repository(store, "key", ApiKey)
         self._secrets = Repository(store, "secrets", Secrets)
 
     def new_variant_id(self) -> int:

@@ -37,7 +37,7 @@ class Limiter:
         try:
             self._limits = parse_many(limit)
         except ValueError:
-            raise ConfigError(f'option rate_limit: {limit!r} is not a limit such as "60/minute"') from None
+            raise ConfigError(f'option {name}: {limit!r} is not a limit such as "60/minute"') from None
         self._name = name
         self._storage = storage
         self._health = health

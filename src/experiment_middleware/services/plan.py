@@ -85,7 +85,7 @@ class Plan:
     def _use_algorithm(self, registry: Registry) -> None:
         experiment = self.experiment
         algorithm = registry.algorithms.get(experiment.algorithm)
-        adaptive = algorithm is not None and algorithm.adaptive
+        self.adaptive = adaptive = algorithm is not None and algorithm.adaptive
         self.ttl = experiment.assignment_ttl * SECOND if adaptive else 0
         # An earlier visitor's variant cannot be told from the hash alone.
         self.unsettled = self.recording and (experiment.split_moved or self.paused or adaptive)

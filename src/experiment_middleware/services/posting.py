@@ -5,11 +5,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from ..model.clock import DAY, SECOND
 from ..model.experiment import HOLDOUT
 from ..model.records import Assignment, Event, Outcome, Total, VisitorRecord
+from ..stats.evidence import block_of
 from ..storage import Ledger, Update
 from . import journey
 from .entries import Exposure, Happening, LedgerEntry, Login
 from .plan import Plan
-from .tally import LAST_EVENT, LAST_EXPOSURE, TRAFFIC, Tally
+from .tally import ASSIGNED, BLOCK_END, BLOCKS, LAST_EVENT, LAST_EXPOSURE, TRAFFIC, Tally
 
 
 class Posting:
@@ -21,12 +22,17 @@ class Posting:
         self._records: dict[str, VisitorRecord] = {}
         self._tally = Tally()
         self._last_exposures: dict[int, int] = {}
+        self._assigned: int | None = None
+        self._fine_blocks = plan.experiment.conversion_window is not None
+        self._block_ends: dict[int, int] = {}
         self._events: list[Event] = []
         self._keys: dict[str, int] = {}
         self._new_ids: Iterator[int] = iter(())
-        self.event_ids: list[int | None] = []  # for each happening: its id, its twin's, or None if not stored
+        self.size = 0
+        self.posted: list[Event | None] = []  # for each happening; a repeat has the id of the first
 
     def post(self, entries: Sequence[LedgerEntry]) -> None:
+        self.size += len(entries)
         self.load(_visitors(entries))
         happenings = [entry for entry in entries if isinstance(entry, Happening)]
         if happenings:
@@ -36,17 +42,22 @@ class Posting:
             if isinstance(entry, Exposure):
                 self._expose(entry)
             elif isinstance(entry, Happening):
-                self.event_ids.append(self._happen(entry))
+                self.posted.append(self._happen(entry))
             else:
                 self._log_in(entry)
 
     def update(self) -> Update:
-        records = [item for item in self._records.values() if item.assignments or item.waiting or item.merged_into]
+        records = [
+            item
+            for item in self._records.values()
+            if item.assignments or item.waiting or item.merged_into or item.aliases
+        ]
         for record in records:
             self._tally.visitor(record)
         raised: dict[Total, float] = {
             Total(TRAFFIC, LAST_EXPOSURE, variant_id, 0): at for variant_id, at in self._last_exposures.items()
         }
+        raised |= {Total(BLOCKS, BLOCK_END, 0, block): at for block, at in self._block_ends.items()}
         for event in sorted(self._events, key=lambda event: event.at):
             self._tally.event(event)
             raised[Total(event.name, LAST_EVENT, event.variant_id, 0)] = event.at
@@ -73,22 +84,32 @@ class Posting:
         if probabilities is None:  # the first exposure is late or lost
             probabilities = {} if held.variant_id == HOLDOUT else self._plan.split.probabilities
         assignment = Assignment(held, probabilities, exposure.context)
-        journey.assign(self._plan, record, assignment, drawn=exposure.probabilities is not None)
+        if journey.assign(self._plan, record, assignment, drawn=exposure.probabilities is not None):
+            self._number(assignment)
         key = (held.variant_id, exposure.at // DAY)
         record.exposures[key] = record.exposures.get(key, 0) + 1
         if exposure.at > self._last_exposures.get(held.variant_id, 0):
             self._last_exposures[held.variant_id] = exposure.at
 
-    def _happen(self, happening: Happening) -> int | None:
-        if happening.key in self._keys:
-            return self._keys[happening.key]
+    def _number(self, assignment: Assignment) -> None:
+        """Puts a new assignment in the decision test's current block."""
+        if self._assigned is None:
+            self._assigned = round(sum(self._ledger.totals([ASSIGNED[0]]).values()))
+        assignment.block = block = block_of(self._assigned, fine=self._fine_blocks)
+        if assignment.counted:
+            self._assigned += 1
+            self._block_ends[block] = max(assignment.held.at, self._block_ends.get(block, 0))
+
+    def _happen(self, happening: Happening) -> Event | None:
         record = self.record(happening.visitor) if happening.visitor else None
         variant_id = happening.variant_id
         if variant_id is None:
             if record is None or (assignment := journey.current(record, happening.at)) is None:
                 return None
             variant_id = assignment.held.variant_id
-        event = self._event(happening, variant_id, record)
+        event = happening.as_event(next(self._new_ids), variant_id, record.user_id if record else None)
+        if event.key in self._keys:
+            return event._replace(id=self._keys[event.key])
         self._events.append(event)
         if event.key:
             self._keys[event.key] = event.id
@@ -96,20 +117,7 @@ class Posting:
             names = {happening.name, self._plan.experiment.goal_name} if happening.converts else [happening.name]
             for name in names:
                 journey.credit(self._plan, record, Outcome(name, happening.at, happening.value, variant_id))
-        return event.id
-
-    def _event(self, happening: Happening, variant_id: int, record: VisitorRecord | None) -> Event:
-        return Event(
-            id=next(self._new_ids),
-            variant_id=variant_id,
-            name=happening.name,
-            at=happening.at,
-            visitor=happening.visitor,
-            user_id=happening.user_id or (record.user_id if record else None),
-            value=happening.value,
-            key=happening.key,
-            detail=happening.detail or {},
-        )
+        return event
 
     def _open_at(self, at: int) -> bool:
         """An event may wait in a queue while its experiment ends."""
@@ -121,6 +129,8 @@ class Posting:
         if login.tenant == self._plan.experiment.tenant:  # tenants on one domain share the cookie
             user.user_id = login.user_id
         journey.absorb(self._plan, user, anonymous)
+        if login.anonymous not in user.aliases:
+            user.aliases.append(login.anonymous)
         # The pointer catches what other workers still hold under the anonymous id.
         self._records[login.anonymous] = VisitorRecord(login.anonymous, merged_into=login.visitor)
 

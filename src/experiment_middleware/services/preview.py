@@ -1,6 +1,6 @@
 """Signed, expiring links that force a variant."""
 
-from urllib.parse import urlsplit
+from urllib.parse import quote
 
 from ..model.errors import NotFound, suggest
 from ..model.validation import printable
@@ -11,11 +11,12 @@ PREVIEW_PARAMETER = "xm_preview"
 PREVIEW_SECONDS = 86_400
 
 
-def preview_url(site: Site, plan: Plan, variant_key: str, url: str | None, lifetime: float) -> str:
-    """`url` defaults to the experiment's first route, up to any wildcard."""
+def preview_url(site: Site, plan: Plan, variant_key: str, url: str | None, lifetime: float, root: str = "") -> str:
+    """`url` defaults to the experiment's first route, up to any wildcard, under the prefix `root`."""
     ids = {version.variant.key: id for id, version in plan.versions.items()}
     if variant_key not in ids:
         raise NotFound(f"no such variant: {printable(variant_key)}; {suggest(variant_key, ids)}")
-    parts = urlsplit(url or next(iter(plan.experiment.route), "/").partition("*")[0] or "/")
-    parameter = f"{PREVIEW_PARAMETER}={site.keys.preview.issue([plan.id, ids[variant_key]], lifetime)}"
-    return parts._replace(query=f"{parts.query}&{parameter}" if parts.query else parameter).geturl()
+    route = next(iter(plan.experiment.route), "/").partition("*")[0] or "/"
+    page, mark, fragment = (url or quote(root + route)).partition("#")
+    token = site.keys.preview.issue([plan.id, ids[variant_key]], lifetime)
+    return f"{page}{'&' if '?' in page else '?'}{PREVIEW_PARAMETER}={token}{mark}{fragment}"

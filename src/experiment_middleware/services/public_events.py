@@ -9,7 +9,7 @@ from ..assignment.hashing import user_visitor
 from ..assignment.request import Request
 from ..assignment.signing import MAX_TOKEN_LENGTH
 from ..model.clock import now
-from ..model.errors import InvalidInput
+from ..model.errors import InvalidInput, NotFound
 from ..model.fields import EventName, Id, LongText, Metadata, Name, ShortText
 from ..model.validation import Value
 from .entries import Happening, event_key
@@ -53,11 +53,13 @@ def record_public_event(
         key=event_key("public", event.event_id),
         detail={"source": "public", **event.model_dump(include=_KEPT, exclude_none=True, by_alias=True)},
     )
-    return recorder.write(plan, [happening])[0]
+    stored = recorder.write(plan, [happening]).posted[0]
+    return stored.id if stored else None
 
 
 def _plan_of(site: Site, event: PublicEvent) -> Plan:
-    plan = site.plan(event.experiment_id)
+    if (plan := site.by_id.get(event.experiment_id)) is None:
+        raise NotFound(f"no such experiment: {event.experiment_id}")
     if (version := plan.versions.get(event.variant_id)) is None:
         raise InvalidInput("is not a variant of this experiment", "variant_id")
     if version.variant.key != event.variant_key:

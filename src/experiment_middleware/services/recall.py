@@ -56,6 +56,11 @@ class Recall:
         known = self._known.get((site.tenant, visitor))
         return known.held if known and known.site is site and time.monotonic() < known.until else None
 
+    def recent(self, site: Site, visitor: str) -> Holdings:
+        """What this process has lately seen of a visitor, which may not be stored yet."""
+        known = self._known.get((site.tenant, visitor))
+        return known.held if known and time.monotonic() < known.until else {}
+
     @property
     def resting(self) -> bool:
         return time.monotonic() < self._resting_until

@@ -3,7 +3,7 @@
 import secrets
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import count, islice
 
@@ -37,6 +37,7 @@ class Recorder:
         self._catalog = catalog
         self._health = health
         self._capacity = capacity
+        self.written_at: dict[int, float] = {}  # by experiment id
         self.last_write: float | None = None
         self.forked()
 
@@ -118,20 +119,24 @@ class Recorder:
         else:
             self._health.fault("refused", "the store refused a record, which is dropped", error)
 
-    def write(self, plan: Plan, entries: Sequence[LedgerEntry], receipt: Receipt | None = None) -> list[int | None]:
-        """Commits at once, from any thread. Returns the id of each event."""
-        event_ids: list[int | None] = []
+    def write(self, plan: Plan, entries: Sequence[LedgerEntry], receipt: Receipt | None = None) -> Posting:
+        """Commits at once, from any thread."""
+        return self.transact(plan, lambda posting: posting.post(entries), receipt)
+
+    def transact(self, plan: Plan, step: Callable[[Posting], object], receipt: Receipt | None = None) -> Posting:
+        """For a step that must read the ledger to know what to post. It may be run more than once."""
+        posting = Posting(plan, self._store.ledger(plan.id))
 
         def work(ledger: Ledger) -> Update:
+            nonlocal posting
             posting = Posting(plan, ledger)
             try:
-                posting.post(entries)
-                event_ids[:] = posting.event_ids
+                step(posting)
                 return posting.update()
             except (ArithmeticError, LookupError, TypeError, ValueError) as error:
                 raise StoreRefused(f"a record cannot be processed: {error!r}") from error
 
         self._store.update(plan.id, work, receipt)
-        self._health.counters["written"] += len(entries)
-        self.last_write = time.time()
-        return event_ids
+        self._health.counters["written"] += posting.size
+        self.last_write = self.written_at[plan.id] = time.time()
+        return posting

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import pluggy
+
 from ..algorithms import Algorithm
 from ..transforms.rules import RuleKinds, Transform
 
@@ -12,3 +14,4 @@ class Registry:
     algorithms: Mapping[str, Algorithm]
     rule_kinds: RuleKinds
     profiles: Mapping[str, Transform]
+    hooks: pluggy.HookRelay  # for the API and the background only

@@ -1,16 +1,20 @@
 """Typed, tenant-scoped access to the store's documents."""
 
-from collections.abc import Mapping
+import random
+import time
+from collections.abc import Callable, Mapping
 from typing import Any, Generic, TypeVar
 
 from ..model.clock import now
-from ..model.errors import NotFound
+from ..model.errors import NotFound, Stale
 from ..model.experiment import Entity
 from ..model.fields import KEY, MAX_ID
 from ..model.validation import printable
 from ..storage import Change, Document, Store
 
 Stored = TypeVar("Stored", bound=Entity)
+Result = TypeVar("Result")
+_ATTEMPTS = 30
 _IDENTITY = {"id", "tenant", "key", "version"}
 
 
@@ -54,6 +58,16 @@ class Repository(Generic[Stored]):
     def _document(self, entity: Stored) -> Document:
         body = entity.model_dump(mode="json", exclude=_IDENTITY, exclude_none=True)
         return Document(self.kind, entity.id, entity.tenant, entity.key, entity.version, body)
+
+
+def retried(step: Callable[[], Result]) -> Result:
+    """For a step that reads, changes and saves: after a clash it starts again from what is stored."""
+    for attempt in range(_ATTEMPTS):
+        try:
+            return step()
+        except Stale:
+            time.sleep(random.random() * 0.002 * attempt)
+    return step()
 
 
 def differences(before: Entity, after: Entity) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ..assignment.routes import RouteTable
 from ..assignment.signing import Keys
 from ..model.errors import NotFound
+from ..model.names import EXPERIMENT, id_or_key
 from ..model.validation import printable
 from ..transforms.rules import Transform
 from .plan import Plan
@@ -45,8 +46,9 @@ class Site:
                 plan.rivals = tuple(other for other in members if other is not plan)
 
     def plan(self, name: int | str) -> Plan:
-        """By id or by key."""
-        plan = self.by_id.get(name) if isinstance(name, int) else self.by_key.get(name)
+        """By id, in any spelling, or by key."""
+        named = id_or_key(EXPERIMENT, name)
+        plan = (self.by_id.get(named) if isinstance(named, int) else None) or self.by_key.get(str(name))
         if plan is None:
             raise NotFound(f"no such experiment: {printable(name)}")
         return plan

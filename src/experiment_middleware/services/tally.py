@@ -8,8 +8,12 @@ from collections import defaultdict
 
 from ..model.clock import DAY
 from ..model.records import Event, Total, VisitorRecord
+from ..stats.evidence import terms
 
 TRAFFIC = ""  # the goal of the totals that do not depend on one
+
+BLOCKS = "~"  # likewise, for the decision test's sums over all visitors
+ASSIGNED = ("#", "assigned", 0, 0)  # read by every write, so it has a goal to itself
 
 EXPOSURES = "exposures"
 VISITORS = "visitors"
@@ -18,13 +22,22 @@ EVENTS = "events"  # raw, whoever sent them
 CONVERSIONS = "conversions"
 REVENUE = "revenue"
 REVENUE_SQUARES = "revenue_squares"  # of each visitor's whole revenue, for its variance
+PRUNED_EVENTS = "pruned_events"  # the checkpoint from which a recount of events starts
 LAST_EXPOSURE = "last_exposure"
 LAST_EVENT = "last_event"
+PAIR = "pair:"  # then the higher variant id and the order; see stats/evidence.py
+BLOCK_VISITORS = "block_visitors"
+BLOCK_END = "block_end"  # when its last visitor was assigned
+DAILY = (EXPOSURES, VISITORS, CONVERSIONS, REVENUE)
+KEPT_BY_RECOUNT = (PRUNED_EVENTS, LAST_EXPOSURE, LAST_EVENT, BLOCK_END)
+
+_Cohort = tuple[str, int, int, tuple[tuple[int, float], ...]]  # goal, variant id, block, probabilities
 
 
 class Tally:
     def __init__(self) -> None:
         self._sums: defaultdict[tuple[str, str, int, int], float] = defaultdict(float)
+        self._cohorts: defaultdict[_Cohort, int] = defaultdict(int)  # visitors who add the same to the sums
 
     def visitor(self, record: VisitorRecord, sign: int = 1) -> None:
         sums = self._sums
@@ -35,9 +48,10 @@ class Tally:
                 continue
             variant_id = assignment.held.variant_id
             sums[TRAFFIC, VISITORS, variant_id, assignment.held.at // DAY] += sign
-            for other_id, probability in assignment.probabilities.items():
-                sums[TRAFFIC, EXPECTED, other_id, 0] += sign * probability
+            probabilities = tuple(assignment.probabilities.items())
+            self._cohorts[BLOCKS, variant_id, assignment.block, probabilities] += sign
             for goal, conversion in assignment.goals.items():
+                self._cohorts[goal, variant_id, assignment.block, probabilities] += sign
                 sums[goal, CONVERSIONS, variant_id, conversion.at // DAY] += sign
                 for day, amount in conversion.revenue.items():
                     sums[goal, REVENUE, variant_id, day] += sign * amount
@@ -47,4 +61,19 @@ class Tally:
         self._sums[event.name, EVENTS, event.variant_id, 0] += sign
 
     def totals(self) -> dict[Total, float]:
+        while self._cohorts:
+            cohort, size = self._cohorts.popitem()
+            if size:
+                self._add_cohort(cohort, size)
         return {Total(*key): value for key, value in self._sums.items() if value}
+
+    def _add_cohort(self, cohort: _Cohort, size: int) -> None:
+        sums, (goal, variant_id, block, probabilities) = self._sums, cohort
+        if goal == BLOCKS:
+            sums[ASSIGNED] += size
+            sums[BLOCKS, BLOCK_VISITORS, variant_id, block] += size
+            for other_id, probability in probabilities:
+                sums[TRAFFIC, EXPECTED, other_id, 0] += size * probability
+        for (lower, higher), values in terms(variant_id, dict(probabilities)):
+            for order, value in enumerate(values):
+                sums[goal, f"{PAIR}{higher}:{order}", lower, block] += size * value

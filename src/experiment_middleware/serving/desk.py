@@ -23,6 +23,10 @@ class Exchange:
     visit: Visit | None
     answered: bool  # the response's headers can no longer be changed
 
+    def host_raised(self) -> None:
+        if self.visit and self.visit.asked:
+            self.visit.failed()
+
 
 class Desk:
     def __init__(self, services: Services) -> None:

@@ -62,6 +62,8 @@ class Responder:
 
     def _experimental(self, visit: Visit, status: int, head: Head, media: Media | None) -> Reply:
         plans, goals = visit.match
+        if status >= 500:
+            visit.failed()
         reached = bool(goals) and (200 <= status < 300 or status == 304) and not is_asset(visit.request)
         if reached:
             for plan in goals:  # before enrolling: landing on the goal page is no conversion

@@ -4,6 +4,7 @@ from ..assignment.hashing import user_visitor
 from ..assignment.request import Request
 from ..assignment.visitor import Holdings, Visitor
 from ..model.clock import now
+from ..model.definition import SERVER_ERROR
 from ..services.enrol import Placement
 from ..services.entries import Happening
 from ..services.hub import Services
@@ -18,6 +19,7 @@ class Visit:
     """Nothing is worked out until it is needed: the response may turn out to be an image or an error."""
 
     __slots__ = (
+        "_failed",
         "_participation",
         "_services",
         "asked",
@@ -46,6 +48,7 @@ class Visit:
         self.can_set_cookie = True
         self.wants_cookie = False
         self._services = services
+        self._failed = False
         self._participation: Participation | None = None
 
     def participation(self) -> Participation | None:
@@ -123,6 +126,13 @@ class Visit:
     def track(self, happening: Happening, plans: tuple[Plan, ...]) -> None:
         if not self.unseen and (participation := self.participation()):
             participation.track(happening, plans)
+
+    def failed(self) -> None:
+        """The host answered with a 5xx, or raised, after its code had asked for these variants."""
+        if self.placements and not self._failed:
+            self._failed = True
+            plans = tuple(placement.plan for placement in self.placements.values())
+            self.track(Happening(SERVER_ERROR, now(), None, detail={"source": "middleware"}), plans)
 
     def identify(self, user_id: str) -> None:
         if participation := self.participation():

@@ -37,6 +37,9 @@ class WSGIMiddleware:
         token = desk.current.set(exchange)
         try:
             chunks = self.app(environ, exchange.start_response)
+        except Exception:
+            exchange.host_raised()
+            raise
         finally:
             desk.current.reset(token)
         if runs_code(chunks, exchange, environ):

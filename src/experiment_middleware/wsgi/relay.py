@@ -48,6 +48,9 @@ class Relay:
                 chunk = next(self._chunks, None)
                 self._ended = chunk is None
                 self._ready = self._exchange.finish() if chunk is None else self._exchange.pass_on(chunk)
+        except Exception:
+            self._exchange.host_raised()
+            raise
         finally:
             self._current.reset(token)
 

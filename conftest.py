@@ -1,3 +1,5 @@
+"""Fixtures for the tests of the package and of contrib/."""
+
 import os
 
 import pytest

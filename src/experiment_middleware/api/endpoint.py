@@ -1,0 +1,88 @@
+"""A JSON route, declared once: its role, its models and its handler. Routing and OpenAPI both read it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel, ConfigDict
+from pydantic.alias_generators import to_camel
+from pydantic_core import to_jsonable_python
+from werkzeug.wrappers import Response
+
+from ..model.access import Permission
+from ..model.clock import iso, now
+from ..model.errors import InvalidInput
+from ..model.validation import Value
+from .call import Call, Route, camel_case, json_response
+
+LARGE_BODY = 1024 * 1024
+
+
+class View(BaseModel):
+    """The base of what is answered. Fields are written in camelCase."""
+
+    model_config = ConfigDict(
+        alias_generator=to_camel,
+        validate_by_name=True,
+        json_schema_serialization_defaults_required=True,
+        defer_build=True,
+    )
+
+
+class Answer(NamedTuple):
+    """For a handler whose status is not always its endpoint's."""
+
+    data: Any
+    status: int
+
+
+def as_json(data: Any) -> Any:
+    return to_jsonable_python(data, by_alias=True)
+
+
+def api_message(error: Exception) -> str:
+    if isinstance(error, InvalidInput) and error.place[:1] == ("variants",):
+        error = InvalidInput(error.problem, "treatments", *error.place[1:])
+    return camel_case(error)
+
+
+def enveloped_error(error: Exception, status: int) -> Response:
+    return json_response({"success": False, "error": api_message(error), "timestamp": iso(now())}, status)
+
+
+def bare_error(error: Exception, status: int) -> Response:
+    return json_response({"error": str(error)}, status)
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """The handler gets the call, the path's variables, and `body=` or `query=` if it has a model for them."""
+
+    method: str
+    path: str
+    permission: Permission
+    handler: Callable[..., Any]
+    answer: Any = Any
+    body: type[Value] | None = None
+    query: type[Value] | None = None
+    statuses: tuple[int, ...] = (200,)  # the first is the usual one
+    body_limit: int = LARGE_BODY
+    envelope: bool = True  # without it, answers are bare and errors name fields in snake_case
+
+    def route(self) -> Route:
+        error = enveloped_error if self.envelope else bare_error
+        return Route(self.method, self.path, self._handle, error, body_limit=self.body_limit)
+
+    def _handle(self, call: Call, **arguments: Any) -> Response:
+        call.who.require(self.permission)
+        if self.query:
+            arguments["query"] = self.query.parse({name: value for name, value in call.request.args.items() if value})
+        if self.body:
+            arguments["body"] = self.body.parse(call.json())
+        result = self.handler(call, **arguments)
+        data, status = result if isinstance(result, Answer) else (result, self.statuses[0])
+        body = {"success": True, "data": as_json(data), "timestamp": iso(now())} if self.envelope else as_json(data)
+        response = json_response(body, status)
+        if version := getattr(data, "version", None):
+            response.set_etag(str(version))
+        return response

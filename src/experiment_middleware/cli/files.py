@@ -1,0 +1,138 @@
+"""Commands for the TOML file. They need no database."""
+
+import re
+from collections import Counter
+from itertools import chain, islice
+from pathlib import Path
+from textwrap import indent
+
+import click
+
+from ..model import config_file
+from ..plugins import Plugins
+from ..services import declared
+from ..services.explain import Effect, explain
+from .session import inert, json_option, print_json, reported
+
+_STARTER = """\
+# Visitors to / see one of two headlines. Reaching /welcome is a conversion.
+[experiments.headline]
+route = "/"
+select = "h1"
+goal = "signup"
+goal_route = "/welcome"
+variants = [{ key = "control" }, { key = "trial", content = "Start your free trial today" }]
+"""
+_ASGI = ("ASGIMiddleware", "app.add_middleware(ASGIMiddleware, experiments=experiments)", "after `app` is made")
+# Framework: the class, the line that adds it, and where that goes.
+_FRAMEWORKS = {
+    "django": (
+        "WSGIMiddleware",
+        "application = WSGIMiddleware(application, experiments)",
+        "at the end of wsgi.py (in asgi.py, write ASGIMiddleware)",
+    ),
+    "flask": ("WSGIMiddleware", "app.wsgi_app = WSGIMiddleware(app.wsgi_app, experiments)", "after `app` is made"),
+    "fastapi": _ASGI,
+    "starlette": _ASGI,
+}
+_IMPORT = re.compile(rf"^\s*(?:from|import)\s+({'|'.join(_FRAMEWORKS)})\b", re.M)
+_MAX_FILES = 300
+_MAX_SHOWN = 5
+
+_path = click.Path(dir_okay=False, path_type=Path)
+_file_argument = click.argument("file", type=_path, default="experiments.toml", envvar="EXPERIMENTS_CONFIG")
+
+
+@click.command()
+@_file_argument
+@click.option(
+    "--framework", type=click.Choice(list(_FRAMEWORKS), case_sensitive=False), help="Default: the one found here."
+)
+@json_option
+def init(file: Path, framework: str | None, wants_json: bool) -> None:
+    """Write a starter TOML file, and print the lines to paste into the app."""
+    try:
+        with file.open("x", encoding="utf-8") as opened:
+            opened.write(_STARTER)
+    except OSError as error:
+        raise click.ClickException(f"{file}: {error.strerror}; nothing was written") from None
+    framework = framework or _framework_here()
+    snippets = {name: _snippet(name, file) for name in ([framework] if framework else _FRAMEWORKS)}
+    if wants_json:
+        return print_json({"file": str(file), "framework": framework, "snippets": snippets})
+    click.echo(f"Wrote {file}.")
+    for name, snippet in snippets.items():
+        click.echo(f"\nFor {name}, paste this {_FRAMEWORKS[name][2]}:\n\n{indent(snippet, '    ')}")
+    return None
+
+
+def _snippet(framework: str, file: Path) -> str:
+    middleware, line, _ = _FRAMEWORKS[framework]
+    imports = ", ".join(sorted(["Experiments", middleware]))
+    return (
+        f"from experiment_middleware import {imports}\n\nexperiments = Experiments(config={file.as_posix()!r})\n{line}"
+    )
+
+
+def _framework_here() -> str | None:
+    """By the imports of the nearest Python files. FastAPI apps import Starlette too."""
+    files = chain.from_iterable(Path().glob(pattern) for pattern in ("*.py", "[!.]*/*.py", "[!.]*/[!.]*/*.py"))
+    found: Counter[str] = Counter()
+    for path in islice(files, _MAX_FILES):
+        try:
+            found.update(set(_IMPORT.findall(path.read_text("utf-8-sig", errors="replace"))))
+        except OSError:
+            continue
+    if "fastapi" in found:
+        del found["starlette"]
+    return found.most_common(1)[0][0] if found else None
+
+
+@click.command()
+@_file_argument
+@click.option(
+    "--page", type=click.Path(exists=True, dir_okay=False, path_type=Path), help="A saved HTML or JSON response."
+)
+@json_option
+def check(file: Path, page: Path | None, wants_json: bool) -> None:
+    """Validate a TOML file and, given a saved page, show what each rule would change."""
+    with reported():
+        registry, loaded = Plugins([]).registry(), config_file.load(file)
+        declared.check_file(loaded, registry)
+        effects = explain(loaded.config, registry, page.read_bytes()) if page else []
+    config, warnings = loaded.config, declared.warnings(loaded)
+    if wants_json:
+        rules = [
+            effect._asdict() | {"changes": [{"before": old, "after": new} for old, new in effect.changes]}
+            for effect in effects
+        ]
+        return print_json(
+            {
+                "experiments": list(config.experiments),
+                "profiles": list(config.profiles),
+                "warnings": warnings,
+                "rules": rules,
+            }
+        )
+    click.echo(f"{file} is valid. Experiments: {len(config.experiments)}. Profiles: {len(config.profiles)}.")
+    for line in [*(f"Warning: {warning}" for warning in warnings), *map(_described, effects)]:
+        click.echo(line)
+    return None
+
+
+def _described(effect: Effect) -> str:
+    count = len(effect.changes)
+    lines = [f"{effect.place}: {effect.target} matches {count or 'nothing'}"]
+    for before, after in effect.changes[:_MAX_SHOWN]:
+        lines += [f"  - {_short(before)}", f"  + {'(removed)' if after is None else _short(after)}"]
+    if count > _MAX_SHOWN:
+        lines.append(f"  and {count - _MAX_SHOWN} more")
+    return "\n" + "\n".join(map(inert, lines))
+
+
+def _short(text: str) -> str:
+    text = " ".join(text.split())
+    return text if len(text) <= 160 else f"{text[:157]}..."
+
+
+COMMANDS = [init, check]

@@ -1,0 +1,72 @@
+"""Assignments for callers that ask over HTTP. Each is decided under the ledger's lock, so there is only one."""
+
+from typing import NamedTuple
+
+from ..assignment.cookie import write_assignment_id
+from ..assignment.visitor import Visitor
+from ..model.clock import now
+from ..model.errors import Conflict
+from ..model.experiment import HOLDOUT, Experiment, Variant
+from ..model.records import Context, Held
+from ..storage import Store
+from . import enrol, journey
+from .catalog import Catalog
+from .entries import Exposure
+from .plan import Plan
+from .posting import Posting
+from .recall import Recall, stored_holdings
+from .recorder import Recorder
+from .snapshot import Site
+
+
+class Assigned(NamedTuple):
+    experiment: Experiment
+    variant: Variant | None
+    assignment_id: str | None = None
+    probability: float | None = None  # with which the variant was drawn
+    reason: str | None = None  # why there is no variant
+
+
+class Assignments:
+    def __init__(self, store: Store, catalog: Catalog, recorder: Recorder, recall: Recall) -> None:
+        self._store = store
+        self._catalog = catalog
+        self._recorder = recorder
+        self._recall = recall
+
+    def assign(self, tenant: str, name: int | str, user_id: str, context: Context) -> Assigned:
+        site = self._catalog.site(tenant)
+        plan, visitor = site.plan(name), Visitor.of_user(user_id)
+        if plan.winner:
+            token = write_assignment_id(site.keys.assignment, visitor.id, {plan.id: Held(plan.winner.id, 0, 0)})
+            return Assigned(plan.experiment, plan.winner.variant, token, 1.0)
+        if not plan.recording:
+            raise Conflict(f"the experiment is {plan.experiment.status}, so it makes no assignments")
+        if plan.rivals:
+            visitor.held = stored_holdings(self._store, site, {visitor.id})[visitor.id]
+        enrol.reconcile(visitor, self._recall.recent(site, visitor.id), site.recording, now())
+        answers: list[Assigned] = []
+        self._recorder.transact(
+            plan, lambda posting: answers.append(self._place(site, plan, visitor, context, posting))
+        )
+        return answers[-1]
+
+    def _place(self, site: Site, plan: Plan, known: Visitor, context: Context, posting: Posting) -> Assigned:
+        at = now()
+        posting.load([known.id])
+        record = posting.record(known.id)
+        visitor = Visitor(known.id, dict(known.held), reconciled=True, changed=False)
+        if record.assignments:
+            enrol.reconcile(visitor, {plan.id: record.assignments[-1].held}, site.recording, at)
+        placement = enrol.place(plan, visitor, lambda: context, at)
+        if isinstance(placement, str):
+            return Assigned(plan.experiment, None, reason=placement)
+        _, held, probabilities, used_context = placement
+        posting.post([Exposure(plan.id, visitor.id, known.user_id, held, at, probabilities, used_context)])
+        self._recall.note(site, visitor.id, {plan.id: held}, looked_up=False)
+        token = write_assignment_id(site.keys.assignment, visitor.id, {plan.id: held})
+        if held.variant_id == HOLDOUT:
+            return Assigned(plan.experiment, None, token, reason="holdout")
+        stored = journey.current(record, max(at, held.at))
+        probability = stored.probabilities.get(held.variant_id) if stored else None
+        return Assigned(plan.experiment, plan.versions[held.variant_id].variant, token, probability)

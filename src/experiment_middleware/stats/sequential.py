@@ -1,0 +1,53 @@
+"""Intervals that hold however often they are looked at, as long as the split stands still.
+
+They are asymptotic confidence sequences with a normal mixture, tuned to be tightest at 5,000 visitors.
+"""
+
+import math
+from typing import NamedTuple
+
+from .classical import Sample
+
+_TUNING = 5000
+
+
+class Estimate(NamedTuple):
+    estimate: float
+    lower: float
+    upper: float
+    p_value: float
+
+
+def of_rate(conversions: int, n: int) -> Sample:
+    rate = conversions / n if n else 0
+    return Sample(n, rate, rate * (1 - rate))
+
+
+def difference(a: Sample, b: Sample, alpha: float = 0.05) -> Estimate | None:
+    """Of b - a."""
+    if not _comparable(a, b):
+        return None
+    return _always_valid(b.mean - a.mean, a.variance / a.n + b.variance / b.n, a.n + b.n, alpha)
+
+
+def lift(a: Sample, b: Sample, alpha: float = 0.05) -> Estimate | None:
+    """Of (b - a) / a, with the delta method's variance."""
+    if not _comparable(a, b):
+        return None
+    ratio = b.mean / a.mean
+    variance = (b.variance / b.n + ratio * ratio * a.variance / a.n) / a.mean / a.mean
+    return _always_valid(ratio - 1, variance, a.n + b.n, alpha)
+
+
+def _comparable(a: Sample, b: Sample) -> bool:
+    return a.n > 1 and b.n > 1 and a.mean > 0 and a.variance > 0 and b.variance > 0
+
+
+def _always_valid(estimate: float, variance: float, n: int, alpha: float) -> Estimate | None:
+    if not 0 < variance < math.inf:
+        return None
+    rho_squared = (-2 * math.log(alpha) + math.log(1 - 2 * math.log(alpha))) / _TUNING
+    spread = n * rho_squared + 1
+    half = math.sqrt(variance * 2 * spread * math.log(math.sqrt(spread) / alpha) / (n * rho_squared))
+    log_evidence = rho_squared * n * estimate * estimate / (2 * variance * spread) - math.log(spread) / 2
+    return Estimate(estimate, estimate - half, estimate + half, math.exp(-max(log_evidence, 0)))

@@ -1,0 +1,31 @@
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from threading import Barrier
+
+from tests.support.api import API
+from tests.support.processes import eventually, http, server_process
+from tests.support.shop import ADMIN_KEY
+
+
+def test_one_assignment_for_sixteen_requests_and_a_change_reaches_both(each_database):
+    environment = {"EXPERIMENTS_DATABASE": each_database, "EXPERIMENTS_ADMIN_KEY": ADMIN_KEY}
+    with ExitStack() as stack:
+        servers = [("uvicorn", "starlette_app:app"), ("gunicorn", "flask_app:app", "--threads", "8")]
+        urls = [stack.enter_context(server_process(*server[:2], environment, *server[2:]))[0] for server in servers]
+        clients = [stack.enter_context(http(url, headers={"x-api-key": ADMIN_KEY})) for url in urls * 8]
+        together = Barrier(16)
+
+        def ask(client):
+            together.wait(30)
+            return client.post(f"{API}/assignments", json={"experimentId": "price", "userId": "new"}).json()["data"]
+
+        answers = list(stack.enter_context(ThreadPoolExecutor(16)).map(ask, clients))
+        assert answers == [answers[0]] * 16
+        variants = clients[0].get(f"{API}/experiments/price/results").json()["data"]["variants"]
+        assert sorted((item["metrics"]["uniqueUsers"], item["metrics"]["impressions"]) for item in variants) == [
+            (0, 0),
+            (1, 16),
+        ]
+
+        assert clients[0].post(f"{API}/experiments/headline/complete").status_code == 200
+        eventually(lambda: "x-ai-transform" not in clients[1].get("/").headers)
