@@ -1,5 +1,5 @@
 """An algorithm gives the probabilities of the variants; the core draws with them."""
 
-from .protocol import Algorithm, Arm, Policy
+from .protocol import Algorithm, Arm, Lesson, Policy
 
-__all__ = ["Algorithm", "Arm", "Policy"]
+__all__ = ["Algorithm", "Arm", "Lesson", "Policy"]

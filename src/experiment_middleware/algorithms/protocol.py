@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..model.records import Context
 
@@ -20,6 +20,19 @@ class Arm:
     weight: float
 
 
+class Lesson(NamedTuple):
+    """A change to an arm's sums. Outcomes come late, so lessons are deltas, to be added up in any order.
+
+    An assignment is (1, 0, 0), its conversion (0, r, new² - old²), and an erased visitor the negative of both.
+    """
+
+    arm_id: int
+    context: Context  # empty unless the algorithm is contextual
+    trials: int
+    reward: float
+    reward_squares: float
+
+
 class Algorithm(ABC):
     name: str
     adaptive = True  # its probabilities move by themselves, so its assignments expire
@@ -27,6 +40,13 @@ class Algorithm(ABC):
 
     def check(self, config: Mapping[str, Any]) -> None:  # noqa: B027
         """Raises `InvalidInput(problem, key)` if `algorithm_config` is wrong."""
+
+    def learn(self, arms: Sequence[Arm], config: Mapping[str, Any], state: Any, lessons: Sequence[Lesson]) -> Any:
+        """The state after these lessons: plain JSON data of bounded size. `state` starts as None; never change it.
+
+        This is called in the background, in one process at a time. A lesson may name an arm that has been removed.
+        """
+        return None
 
     @abstractmethod
     def policy(self, arms: Sequence[Arm], config: Mapping[str, Any], state: Any) -> Policy:
