@@ -88,3 +88,13 @@ def open_experiments(database):
     yield open_experiments
     for experiments in opened:
         experiments.close(timeout=1)
+
+
+@pytest.fixture
+def shop(open_shop):
+    return open_shop()
+
+
+@pytest.fixture
+def api(shop):
+    return shop.api

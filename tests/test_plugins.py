@@ -7,14 +7,8 @@ from experiment_middleware import ConfigError, Experiments, InvalidInput, hookim
 from experiment_middleware.algorithms import Algorithm
 from experiment_middleware.transforms import RuleKind
 from tests.support.clients import PAGE, data
+from tests.support.plugins import providing
 from tests.support.shop import always_trial, headline
-
-
-def providing(**hooks):
-    def method(result):
-        return hookimpl(lambda self: result)
-
-    return type("Provider", (), {f"experiments_{name}": method(result) for name, result in hooks.items()})()
 
 
 def with_profile():
@@ -69,7 +63,7 @@ class Given(Algorithm):
 def test_an_algorithm_gets_the_context_and_its_probabilities_are_stored(open_shop):
     algorithm = Given(lambda context: [0, 5] if context["plan"] == "pro" else [1, 0])
     shop = open_shop(
-        {"headline": headline(algorithm="Given")},
+        {"headline": headline(algorithm="Given", algorithm_config={"exploration_floor": 0})},
         plugins=[providing(algorithms=[algorithm])],
         attributes=lambda request: {"plan": request.headers["x-plan"], "unusable": object()},
     )

@@ -43,6 +43,7 @@ class Experiments:
         self.desk = Desk(self.services)
         self.application = Application(self.services, self.plugins.routes())
         self._calls = Calls(self.services, self.desk)
+        self.plugins.announce(self)
         self.services.load()
 
     def variant(

@@ -7,8 +7,11 @@ import pluggy
 
 from .algorithms import Algorithm
 from .api.call import Route
+from .model.definition import Status
 from .model.experiment import Experiment, Variant
 from .model.plugin import PROJECT
+from .model.records import Event
+from .services.entries import Exposure
 from .storage import Store
 from .transforms import ProfileFunction, RuleKind
 
@@ -48,3 +51,23 @@ def experiments_role(request: Any, tenant: str) -> str | tuple[str, str] | None:
 @hookspec
 def experiments_auto_promoted(experiment: Experiment, winner: Variant, evidence: Mapping[str, Any]) -> None:
     """An experiment promoted its winner by itself. Called once, in the background, in the process that did it."""
+
+
+@hookspec
+def experiments_configured(experiments: Any) -> None:
+    """Gets the `Experiments` as it is being made, before the store is reached. The server may fork afterwards."""
+
+
+@hookspec
+def experiments_exposures_stored(experiment: Experiment, exposures: Sequence[Exposure]) -> None:
+    """A batch has been committed. Called in the background, in the process that wrote it."""
+
+
+@hookspec
+def experiments_events_stored(experiment: Experiment, events: Sequence[Event]) -> None:
+    """Likewise for events, without the repeats."""
+
+
+@hookspec
+def experiments_status_changed(experiment: Experiment, previous: Status | None, actor: str) -> None:
+    """Called in the background, in the process that made the change. `previous` is None for a new experiment."""

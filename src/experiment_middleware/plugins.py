@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import pluggy
 
 from . import hookspecs
-from .algorithms import fixed
+from .algorithms import bandits, fixed
 from .api.call import Route
 from .model.errors import ConfigError, suggest
 from .model.fields import KEY
@@ -22,7 +22,7 @@ from .transforms.rules import RuleKinds, Transform, compile_rules
 
 Name = TypeVar("Name", bound=Hashable)
 
-_BUILT_IN = {"sql-store": sql, "rules": builtin, "fixed-split": fixed}
+_BUILT_IN = {"sql-store": sql, "rules": builtin, "fixed-split": fixed, "bandits": bandits}
 _HOOKS = [name for name in vars(hookspecs) if name.startswith("experiments_")]
 
 
@@ -53,6 +53,17 @@ class Plugins:
                 raise TypeError("it implements no hook; mark each with @hookimpl")
             for caller in callers:
                 _check_hook(caller, plugin)
+
+    def hooks_by_plugin(self) -> dict[str, list[str]]:
+        return {
+            name: [caller.name for caller in self.manager.get_hookcallers(plugin) or ()]
+            for name, plugin in self.manager.list_name_plugin()
+        }
+
+    def announce(self, experiments: object) -> None:
+        for implementation in self.manager.hook.experiments_configured.get_hookimpls():
+            with _blamed(implementation.plugin_name):
+                implementation.function(*[experiments] * len(implementation.argnames))
 
     def store(self, database: object) -> Store:
         try:

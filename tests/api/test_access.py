@@ -27,6 +27,12 @@ CALLS = [
     ("POST", "/events", EVENT, USE),
     ("POST", "/events/batch", {"events": [EVENT]}, USE),
     ("GET", "/events/1", None, READ),
+    ("GET", "/funnels", None, READ),
+    ("POST", "/funnels", {"name": "New", "experimentIds": [1]}, EDIT),
+    ("GET", "/funnels/1", None, READ),
+    ("PUT", "/funnels/1", {"status": "active"}, EDIT),
+    ("POST", "/funnels/1/reward", {"userId": "ada", "value": 1}, USE),
+    ("DELETE", "/funnels/1", None, EDIT),
     ("GET", "/experiments/1/results", None, READ),
     ("GET", "/experiments/1/history", None, READ),
     *[("POST", f"/experiments/1/{verb}", None, EDIT) for verb in ("refresh", "pause", "resume", "promote/1", "reset")],
@@ -47,11 +53,12 @@ CALLS = [
 def furnish(api):
     api.create()
     api.post("/profiles", {"name": "p", "rules": RULES}, 201)
+    api.post("/funnels", {"name": "f", "experimentIds": [1]}, 201)
     api.post("/keys", {"name": "first", "role": "viewer"}, 201)
 
 
 def everything(api):
-    return [api.get(path) for path in ("/experiments", "/profiles", "/keys", "/events/1")]
+    return [api.get(path) for path in ("/experiments", "/profiles", "/keys", "/funnels", "/events/1")]
 
 
 def test_the_list_of_calls_has_every_route(shop):
@@ -99,9 +106,9 @@ def test_every_route_with_another_tenants_ids(shop, each_database):
     for method, path, body, _ in CALLS:
         if path == "/events/batch":
             assert rival.post(path, body, 207)["success_count"] == 0
-        elif "/1" in path or "experimentId" in (body or {}):
+        elif "/1" in path or "experimentId" in str(body):
             rival.call(method, path, body, 404)
-    assert [len(rival.get(path)) for path in ("/experiments", "/profiles", "/keys")] == [0, 0, 1]
+    assert [len(rival.get(path)) for path in ("/experiments", "/profiles", "/funnels", "/keys")] == [0, 0, 0, 1]
     rival.convert(assignment, 404)
     assert rival.client.get("/api/tenants/default/ai-experiments/1/exposures").status == 404
     own = rival.running()

@@ -52,6 +52,7 @@ BODIES = {
         **dict.fromkeys(("eventName", "metadata", "eventId", "assignmentId")),
     },
     ("POST", "/profiles"): {"name": "a", "description": None, "rules": [{"field": "a", "value": 1}]},
+    ("POST", "/funnels"): {"name": "a", "description": None, "experimentIds": [1]},
     ("POST", "/keys"): {"name": "a", "role": "viewer"},
     ("POST", "/experiments/estimate-sample-size"): {"baselineRate": 0.1, "minimumDetectableEffect": 1, "power": 0.8},
 }

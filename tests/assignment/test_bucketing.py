@@ -90,7 +90,7 @@ def test_frozen_cookie_and_assignment_id():
     assert (visitor.id, visitor.held) == ("b00", held)
     assert cookie.write_cookie(KEYS.cookie, visitor, []) == value
     assert cookie.write_assignment_id(KEYS.assignment, "b00", held) == token
-    assert cookie.read_assignment_id(KEYS.assignment, token) == ("b00", {26: 255})
+    assert cookie.read_assignment_id(KEYS.assignment, token) == ("b00", {26: Held(255, 1, 0)})
     assert cookie.read_assignment_id(KEYS.assignment, value) is None
 
 

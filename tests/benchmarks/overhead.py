@@ -36,13 +36,14 @@ REWRITING = [{"key": "control", "weight": 0}, {"key": "b", "content": "Hello"}]
 def config(others=0):
     experiments = {
         "plain": {"route": ["/data", "/page"], "variants": PLAIN},
+        "bandit": {"route": "/bandit", "variants": PLAIN, "algorithm": "THOMPSON_SAMPLING"},
         "rewriting": {"route": ["/same", "/different"], "select": "h1", "variants": REWRITING},
     }
     return {"experiments": experiments | {f"e{n}": {"route": f"/e{n}/*", "variants": PLAIN} for n in range(others)}}
 
 
 def content(path):
-    if path in ("/data", "/other"):
+    if path in ("/data", "/bandit", "/other"):
         return b'{"ok":true}', "application/json"
     return PAGE + str(time.time_ns()).encode() if path == "/different" else PAGE, "text/html"
 
@@ -95,7 +96,7 @@ def wsgi_cost(app, path, headers, count):
 
 def added(cost, bare, experiments, wrap, path, *, returning, count, unit):
     app = wrap(bare, experiments)
-    headers = dict(SCRIPT if path == "/data" else BROWSER)
+    headers = dict(SCRIPT if path in ("/data", "/bandit") else BROWSER)
     if returning:
         headers["cookie"] = "session=abc; " + cost(app, path, headers, 1)[1].get("set-cookie", "").partition(";")[0]
     ratios = []
@@ -132,6 +133,7 @@ def main():
             ("A route with no experiment", few, "/other", True, request),
             ("A returning visitor, no rewrite", few, "/data", True, request),
             ("A new visitor, no rewrite", few, "/data", False, request),
+            ("A new visitor of a bandit without context", few, "/bandit", False, request),
             ("A returning visitor, 200 other experiments", many, "/data", True, request),
             ("Only adding the tracker to 100 KB", few, "/page", True, parse),
             ("Rewriting the same 100 KB again", few, "/same", True, parse),

@@ -190,6 +190,20 @@ def test_prune_drops_old_events_and_keeps_the_totals(run, shop):
     assert len(list(shop.experiments.services.store.ledger(1).all_visitors())) == 1
 
 
+def test_plugins(run):
+    assert {"name": "paywalls", "hooks": ["experiments_routes"]} in run("plugins", "--json")
+    assert "THOMPSON_SAMPLING" in run("plugins")
+
+
+def test_simulate(run):
+    options = ["--rates", "2%,0.1", "--daily-traffic", "1000", "--days", "5", "--runs", "3"]
+    fixed, *bandits = run("simulate", *options, "--json")
+    assert (fixed["algorithm"], fixed["regret"]) == ("FIXED", pytest.approx(200, rel=0.1))
+    assert [bandit["regret"] < 100 for bandit in bandits] == [True] * 3
+    assert "THOMPSON_SAMPLING" in run("simulate", *options)
+    assert "rates[0]: must be less" in run("simulate", "--rates", "5,6", "--daily-traffic", "9", fails=True)
+
+
 def test_results_and_sample_size(run, shop):
     assert "Collecting: No visitors have come yet." in run("results", "hero")
     send(shop.experiments, "hero", range(300), {"a": 0.1, "b": 0.5})

@@ -29,3 +29,29 @@ def test_one_assignment_for_sixteen_requests_and_a_change_reaches_both(each_data
 
         assert clients[0].post(f"{API}/experiments/headline/complete").status_code == 200
         eventually(lambda: "x-ai-transform" not in clients[1].get("/").headers)
+
+
+def test_two_workers_converge_on_the_better_arm(database):
+    environment = {"EXPERIMENTS_DATABASE": database, "EXPERIMENTS_ADMIN_KEY": ADMIN_KEY}
+    with ExitStack() as stack:
+        urls = [stack.enter_context(server_process("gunicorn", "flask_app:app", environment))[0] for _ in range(2)]
+        clients = [stack.enter_context(http(url, headers={"x-api-key": ADMIN_KEY})) for url in urls]
+        body = {"name": "Hero", "algorithm": "THOMPSON_SAMPLING", "route": "/welcome", "status": "active"}
+        clients[0].post(f"{API}/experiments", json=body | {"treatments": [{"name": "a"}, {"name": "b"}]})
+        for user in range(120):
+            teacher = clients[user % 2]
+            assignment = teacher.post(f"{API}/assignments", json={"experimentId": "hero", "userId": user}).json()[
+                "data"
+            ]
+            if assignment["treatment"]["key"] == "b":
+                teacher.post(
+                    f"{API}/events", json={"assignmentId": assignment["assignmentId"], "eventType": "CONVERSION"}
+                )
+
+        def share_of_b(client):
+            pages = [client.get("/welcome", headers={"sec-fetch-mode": "navigate", "cookie": "a=1"}) for _ in range(20)]
+            return [page.headers.get("x-cachely-variant-key") for page in pages].count("b") / 20
+
+        eventually(lambda: all(share_of_b(client) >= 0.9 for client in clients))
+        shares = [client.get(f"{API}/experiments/hero/results").json()["data"]["variants"][1] for client in clients]
+        assert [share["trafficPercentage"] > 90 for share in shares] == [True, True]

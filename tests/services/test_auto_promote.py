@@ -48,7 +48,7 @@ def test_a_winner_is_promoted_once_in_the_background_with_its_evidence(open_shop
     evidence = promotion["detail"]["evidence"]
     assert (promotion["actor"], promotion["action"], evidence["pValue"] <= 0.05) == ("auto-promote", "promote", True)
     assert min(arm["visitors"] for arm in evidence["variants"].values()) >= 100
-    assert listener.calls == [("completed", "b", evidence, "experiments-slow-work")]
+    assert listener.calls == [("completed", "b", evidence, "experiments-listeners")]
     workers[0].api.post("/experiments/hero/reset")
     assert status_after_a_look(workers[0]) == "active"
 

@@ -104,6 +104,16 @@ def test_totals_add_up_or_keep_the_greatest(store):
     assert store.ledger(1).totals(["buy"]) == {lower: 9}
 
 
+def test_lessons_wait_in_the_order_of_their_names(store):
+    apply(store, lessons={"1-b": {"rows": [[1, {"a": TEXT}, 0.5]]}, "1-a": [], "0-z": 1})
+    assert list(store.ledger(1).lessons(2)) == ["0-z", "1-a"]
+    apply(store, erased_lessons=["0-z", "1-a", "gone"])
+    assert (store.ledger(1).lessons(None), store.ledger(2).lessons(None)) == (
+        {"1-b": {"rows": [[1, {"a": TEXT}, 0.5]]}},
+        {},
+    )
+
+
 def test_an_update_is_all_or_nothing(store):
     with pytest.raises(StoreRefused):
         apply(store, Receipt("w", 1), visitors=[VisitorRecord("b1")], events=[event(1, "a"), event(2, "a")])

@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from experiment_middleware.algorithms.bandits import ThompsonSampling
+from experiment_middleware.algorithms.protocol import Arm, Lesson
+from experiment_middleware.algorithms.tuning import Tuning
 from experiment_middleware.stats.classical import z_test
 from experiment_middleware.stats.evidence import Evidence, block_of
 
@@ -12,7 +15,7 @@ ALPHA = 0.05
 
 
 class Scenario(NamedTuple):
-    """Functions from the fraction of the run that has passed."""
+    """Functions of the fraction of the run that has passed. `shares` also gets each arm's figures so far."""
 
     shares: object
     rates: object
@@ -22,22 +25,29 @@ def drifting(time):
     return [0.03 + 0.04 * time] * 2
 
 
+def thompson(time, totals):
+    algorithm, arms = ThompsonSampling(), [Arm(id, str(id), 1) for id in range(len(totals))]
+    state = algorithm.learn(arms, {}, None, [Lesson(id, {}, n, won, won) for id, (won, n) in enumerate(totals)])
+    return Tuning.read(algorithm, {}).probabilities(algorithm.policy(arms, {}, state), {}, arms)
+
+
 EQUAL = {
-    "Two equal arms": Scenario(lambda time: [0.5] * 2, lambda time: [0.05] * 2),
-    "Four equal arms": Scenario(lambda time: [0.25] * 4, lambda time: [0.05] * 4),
+    "Two equal arms": Scenario(lambda time, arms: [0.5] * 2, lambda time: [0.05] * 2),
+    "Four equal arms": Scenario(lambda time, arms: [0.25] * 4, lambda time: [0.05] * 4),
     "Equal arms, 90/10 then 50/50, rate drifting 3% to 7%": Scenario(
-        lambda time: [0.9, 0.1] if time < 0.5 else [0.5, 0.5], drifting
+        lambda time, arms: [0.9, 0.1] if time < 0.5 else [0.5, 0.5], drifting
     ),
+    "Equal arms under Thompson sampling, rate drifting 3% to 7%": Scenario(thompson, drifting),
 }
-BETTER = Scenario(lambda time: [0.5] * 2, lambda time: [0.05, 0.06])
+BETTER = Scenario(lambda time, arms: [0.5] * 2, lambda time: [0.05, 0.06])
 
 
 def looks(scenario, seed):
     """Yields the evidence, and each arm's conversions and visitors."""
-    random, evidence, count = np.random.default_rng(seed), Evidence(), len(scenario.shares(0))
+    random, evidence, count = np.random.default_rng(seed), Evidence(), len(scenario.rates(0))
     totals, seen = np.zeros((count, 2), int), 0
     for look in range(LOOKS):
-        shares, rates = scenario.shares(look / LOOKS), scenario.rates(look / LOOKS)
+        shares, rates = scenario.shares(look / LOOKS, totals.tolist()), scenario.rates(look / LOOKS)
         for block, size in blocks(seen, seen := seen + 100 * count):
             visitors = random.multinomial(size, shares)
             converters = random.binomial(visitors, rates)

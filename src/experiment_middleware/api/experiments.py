@@ -68,10 +68,11 @@ def list_history(call: Call, id: str) -> list[ChangeView]:
 
 
 def refresh_experiment(call: Call, id: str) -> ExperimentView:
-    """Rebuilds the totals from the raw rows."""
+    """Rebuilds the totals, and what a bandit has learned, from the raw rows."""
     plan = call.services.catalog.site(call.who.tenant).plan(id)
     call.settle()
     call.services.upkeep.recount(plan)
+    call.services.learning.relearn(plan)
     return ExperimentView.of(plan.experiment)
 
 

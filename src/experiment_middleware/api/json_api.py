@@ -5,11 +5,18 @@ from urllib.parse import quote
 
 from werkzeug.wrappers import Response
 
-from . import experiments, keys, openapi, profiles, results, usage
+from . import experiments, funnels, keys, openapi, profiles, results, usage
 from .call import Call, Route, json_response
 from .endpoint import enveloped_error
 
-ENDPOINTS = [*experiments.ENDPOINTS, *results.ENDPOINTS, *usage.ENDPOINTS, *profiles.ENDPOINTS, *keys.ENDPOINTS]
+ENDPOINTS = [
+    *experiments.ENDPOINTS,
+    *results.ENDPOINTS,
+    *usage.ENDPOINTS,
+    *funnels.ENDPOINTS,
+    *profiles.ENDPOINTS,
+    *keys.ENDPOINTS,
+]
 
 
 def routes() -> list[Route]:

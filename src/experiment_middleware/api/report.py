@@ -20,7 +20,10 @@ def results(
     plan = services.catalog.site(tenant).plan(name)
     figures = Figures.read(plan.experiment, services.store.ledger(plan.id), query.goal, now())
     steady = not (plan.experiment.split_moved or plan.adaptive)
-    return _Report(figures, dict(plan.split.probabilities), steady, variant_prefix).view(query.method)
+    shares = dict(plan.split.probabilities)
+    if plan.strategy.policy and (visitors := sum(arm.expected for arm in figures.arms.values())):
+        shares = {id: figures.arm(id).expected / visitors for id in shares}  # they differ by visitor, so the mean
+    return _Report(figures, shares, steady, variant_prefix).view(query.method)
 
 
 class _Report:

@@ -40,5 +40,5 @@ class Lifespan:
         self._unanswered = None
         if message["type"] != "lifespan.startup.complete":
             self._over = True
-            await self._lane.run(self._worker.flush)  # after the host's handlers, which may still track
+            await self._lane.run(self._worker.finish)  # after the host's handlers, which may still track
         await self._send(message)

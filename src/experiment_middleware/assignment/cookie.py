@@ -70,10 +70,10 @@ def write_assignment_id(seal: Seal, visitor_id: str, held: Holdings) -> str:
     return seal.sign(text)
 
 
-def read_assignment_id(seal: Seal, token: str) -> tuple[str, dict[int, int]] | None:
-    """The visitor's id, and their variant id by experiment id."""
+def read_assignment_id(seal: Seal, token: str) -> tuple[str, Holdings] | None:
+    """The visitor's id, and their assignments without the times."""
     if (opened := seal.open(token)) is None:
         return None
     visitor_id, *entries = opened[0].split("~")
-    parts = [entry.split("-") for entry in entries]
-    return visitor_id, {int(part[0], 16): int(part[1], 16) for part in parts}
+    numbers = [[int(number, 16) for number in entry.split("-")] for entry in entries]
+    return visitor_id, {experiment_id: Held(variant_id, draw, 0) for experiment_id, variant_id, draw in numbers}

@@ -4,10 +4,21 @@ import click
 
 from . import access, data, experiments, files, results
 from .demo import demo
+from .plugins import list_plugins
+from .simulate import simulate
 
 
 @click.group(
-    commands=[*files.COMMANDS, *experiments.COMMANDS, *results.COMMANDS, *access.COMMANDS, *data.COMMANDS, demo]
+    commands=[
+        *files.COMMANDS,
+        *experiments.COMMANDS,
+        *results.COMMANDS,
+        *access.COMMANDS,
+        *data.COMMANDS,
+        simulate,
+        list_plugins,
+        demo,
+    ]
 )
 @click.version_option(package_name="experiment-middleware")
 def main() -> None:

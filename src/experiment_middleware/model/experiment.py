@@ -52,6 +52,8 @@ class Experiment(Entity, Definition):
     winner_id: int | None = None
     # The hash alone no longer tells what an earlier visitor was given.
     split_moved: bool = False
+    # Goes up when what a bandit has learned no longer applies.
+    learning_epoch: int = 0
     # What the file last said of the fields that are also state, so that only an edit of it moves them.
     declared: dict[str, Any] = Field(default_factory=dict)
     # Set while the file no longer has the experiment: the status to return to.
@@ -103,6 +105,8 @@ class Experiment(Entity, Definition):
             Variant.model_construct(**dict(variant), id=ids.get(variant.key) or new_id()) for variant in spec.variants
         )
         changed = self.but(**spec.definition(), variants=variants)
+        if changed._basis() != self._basis():
+            changed = changed.but(learning_epoch=self.learning_epoch + 1)
         if self.started_at is None:
             return changed
         kept = {variant.id for variant in variants}
@@ -111,6 +115,9 @@ class Experiment(Entity, Definition):
             split_moved=self.split_moved or changed._split() != self._split(),
             winner_id=self.winner_id if self.winner_id in kept else None,
         )
+
+    def _basis(self) -> object:
+        return self.algorithm, self.algorithm_config, self.goal_name
 
     def _split(self) -> object:
         weights = [(variant.id, variant.weight) for variant in self.variants]

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Container
 from itertools import count
 
-EXPERIMENT, TREATMENT, EVENT, PROFILE, API_KEY = "exp", "trt", "evt", "prf", "key"
+EXPERIMENT, TREATMENT, EVENT, PROFILE, API_KEY, FUNNEL = "exp", "trt", "evt", "prf", "key", "fnl"
 
 _ID = re.compile(r"(?:([a-z]{3})_)?([0-9]{1,18})")
 

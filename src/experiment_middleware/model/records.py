@@ -23,6 +23,7 @@ class Outcome(NamedTuple):
     at: int
     value: float | None
     variant_id: int
+    draw: int | None = None  # if the sender named the very assignment
 
 
 @dataclass(slots=True)

@@ -43,6 +43,7 @@ class Options(TypedDict, total=False):
     max_body_size: int | None
     lookup_timeout: float | None
     queue_size: int | None
+    background: bool | None
     proxy_roles: Mapping[str, str] | None
     rate_limit: str | None
     auth_rate_limit: str | None
@@ -94,6 +95,7 @@ class Settings(Value):
     max_body_size: Annotated[int, Field(gt=0)] = 2 * 1024 * 1024
     lookup_timeout: Annotated[float, Field(gt=0, le=10)] = 0.1
     queue_size: Annotated[int, Field(gt=0)] = 100_000
+    background: bool = True
     proxy_roles: dict[Annotated[str, _Lower], AnyCaseRole] = Field(default_factory=dict)
     rate_limit: str = "60/minute"
     auth_rate_limit: str = "20/minute"

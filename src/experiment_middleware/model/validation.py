@@ -63,14 +63,14 @@ class Value(BaseModel):
         names, spelt = _field_names(cls), {}
         for key, value in data.items():
             name = names.get(_loosely(str(key)))
-            if name is None:
+            if name is None and cls.model_config.get("extra") != "allow":
                 if cls.ignores(key):
                     continue
                 valid = [field.rstrip("_") for field in cls.model_fields]
                 raise InvalidInput(f"unknown key; {suggest(str(key), valid)}", printable(key))
             if name in spelt:
                 raise InvalidInput("is given twice", printable(key))
-            spelt[name] = value
+            spelt[name or key] = value
         return spelt
 
 

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -21,6 +21,7 @@ from .library import NO_TENANT, Library
 from .plan import Plan
 from .registry import Registry
 from .snapshot import Site, Snapshot
+from .strategy import model_kind
 
 MAX_NAMED_TENANTS = 1000  # made by the `tenant` function, whose input a visitor controls
 _WATCHED = ("experiment", "profile", "tenant")
@@ -81,7 +82,7 @@ class Catalog:
         if self._closed:
             raise StoreUnavailable("the experiments have been closed")
         started = time.monotonic()
-        if self._unsynced or self._revisions() != self.snapshot.revisions:
+        if self._unsynced or self._is_behind(self._library.store.revisions()):
             lock = self._lock
             if not lock.acquire(timeout=_WAIT_SECONDS):
                 raise StoreUnavailable("the store is slow to answer")
@@ -92,9 +93,8 @@ class Catalog:
         self.checked_at = started
         return self.snapshot
 
-    def _revisions(self) -> tuple[int, ...]:
-        revisions = self._library.store.revisions()
-        return tuple(revisions.get(kind, 0) for kind in _WATCHED)
+    def _is_behind(self, revisions: Mapping[str, int]) -> bool:
+        return _watched(revisions) != self.snapshot.revisions or bool(_with_new_models(self.snapshot, revisions))
 
     def _reload(self) -> None:
         keys = self._keys = self._keys or self._open()
@@ -102,9 +102,13 @@ class Catalog:
             self._sync(self._unsynced[0])
             del self._unsynced[0]
         # Read before the documents, so that a change in between is picked up next time.
-        revisions = self._revisions()
-        if revisions != self.snapshot.revisions and not self._closed:
-            self.snapshot = self._build(keys, revisions)
+        revisions, snapshot = self._library.store.revisions(), self.snapshot
+        if _watched(revisions) != snapshot.revisions:
+            snapshot = self._build(keys, _watched(revisions))
+        for plan in _with_new_models(snapshot, revisions):
+            plan.adopt(self._library.model(plan.experiment), revisions[model_kind(plan.id)])
+        if not self._closed:
+            self.snapshot = snapshot
 
     def _open(self) -> Keys:
         self._library.store.open()
@@ -161,3 +165,12 @@ class Catalog:
                 self._health.fault("internal_errors", f"{kind} {document.key!r} cannot be used", error)
             else:
                 yield document, compiled[key]
+
+
+def _watched(revisions: Mapping[str, int]) -> tuple[int, ...]:
+    return tuple(revisions.get(kind, 0) for kind in _WATCHED)
+
+
+def _with_new_models(snapshot: Snapshot, revisions: Mapping[str, int]) -> list[Plan]:
+    learners = (plan for plan in snapshot.plans.values() if plan.learns)
+    return [plan for plan in learners if revisions.get(model_kind(plan.id), 0) > plan.model_revision]

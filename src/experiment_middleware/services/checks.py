@@ -3,6 +3,7 @@
 import json
 from collections.abc import Collection, Iterable, Mapping
 
+from ..algorithms.tuning import Tuning
 from ..assignment.targeting import compile_targeting
 from ..model.definition import Definition, ExperimentSpec, Layer, ProfileSpec, VariantSpec
 from ..model.errors import InvalidInput, suggest
@@ -48,7 +49,7 @@ def _check_algorithm(spec: ExperimentSpec, registry: Registry) -> None:
         problem = f"there is no algorithm {spec.algorithm!r}; {suggest(spec.algorithm, registry.algorithms)}"
         raise InvalidInput(problem, "algorithm")
     try:
-        algorithm.check(spec.algorithm_config)
+        Tuning.read(algorithm, spec.algorithm_config)
     except InvalidInput as error:
         raise error.under("algorithm_config") from None
 

@@ -66,12 +66,13 @@ def _taken_by_rival(plan: Plan, holdings: Holdings, held: Held | None) -> bool:
 
 def _draw(plan: Plan, visitor_id: str, draw: int, attributes: Callable[[], Attributes], at: int) -> Placement:
     for_holdout, for_variant = draws(plan.salt, visitor_id, draw)
-    if (draw == 0 and for_holdout < plan.holdout) or not plan.split.ids:
+    strategy = plan.strategy
+    if (draw == 0 and for_holdout < plan.holdout) or not strategy.split.ids:
         return Placement(plan, Held(HOLDOUT, draw, at), {})
-    split, context = plan.split, None
-    if plan.policy:
+    split, context = strategy.split, None
+    if strategy.policy:
         context = context_of(attributes())
-        split = plan.split_for(context)
+        split = strategy.split_for(context)
     variant_id = split.ids[bisect_right(split.bounds, for_variant)]
     return Placement(plan, Held(variant_id, draw, at), split.probabilities, context)
 

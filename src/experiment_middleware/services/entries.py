@@ -32,6 +32,7 @@ class Happening:
     key: str | None = None
     detail: Mapping[str, Any] | None = None
     converts: bool = False  # counts as the goal, whatever its name
+    draw: int | None = None  # if the sender named the very assignment
 
     def as_event(self, id: int, variant_id: int, known_user: str | None = None) -> Event:
         user_id = self.user_id or known_user

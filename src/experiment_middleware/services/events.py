@@ -93,14 +93,15 @@ class Events:
 
 
 def _resolved(site: Site, event: NewEvent) -> tuple[Plan, Happening]:
-    plan, visitor, variant_id = _by_token(site, event) if event.assignment_id else _by_user(site, event)
-    token = event.assignment_id or write_assignment_id(site.keys.assignment, visitor, {plan.id: Held(variant_id, 0, 0)})
+    plan, visitor, held = _by_token(site, event) if event.assignment_id else _by_user(site, event)
+    token = event.assignment_id or write_assignment_id(site.keys.assignment, visitor, {plan.id: held})
     converts = event.event_type == "CONVERSION"
     return plan, Happening(
         name=event.event_name or (plan.experiment.goal_name if converts else event.event_type.lower()),
         at=now(),
         visitor=visitor,
-        variant_id=variant_id,
+        variant_id=held.variant_id,
+        draw=held.draw if event.assignment_id else None,
         user_id=event.user_id,
         value=event.value,
         key=event_key("trusted", event.event_id),
@@ -113,13 +114,13 @@ def _resolved(site: Site, event: NewEvent) -> tuple[Plan, Happening]:
     )
 
 
-def _by_user(site: Site, event: NewEvent) -> tuple[Plan, str, int]:
+def _by_user(site: Site, event: NewEvent) -> tuple[Plan, str, Held]:
     plan = site.plan(event.experiment_id or "")
     variant = plan.experiment.variant(id_or_key(TREATMENT, event.treatment_id or ""))
-    return plan, user_visitor(event.user_id or ""), variant.id
+    return plan, user_visitor(event.user_id or ""), Held(variant.id, 0, 0)
 
 
-def _by_token(site: Site, event: NewEvent) -> tuple[Plan, str, int]:
+def _by_token(site: Site, event: NewEvent) -> tuple[Plan, str, Held]:
     """A response header's token may vouch for several experiments; the one that it describes is the default."""
     if (signed := read_assignment_id(site.keys.assignment, event.assignment_id or "")) is None:
         raise InvalidInput("is not one that this application gave out", "assignment_id")
@@ -127,13 +128,13 @@ def _by_token(site: Site, event: NewEvent) -> tuple[Plan, str, int]:
     plan = site.by_id.get(min(variants)) if event.experiment_id is None else site.plan(event.experiment_id)
     if plan is None:
         raise NotFound("no such assignment")
-    if (variant_id := variants.get(plan.id)) is None:
+    if (held := variants.get(plan.id)) is None:
         raise InvalidInput("is not the experiment of this assignment", "experiment_id")
     if event.user_id is not None and user_visitor(event.user_id) != visitor and visitor[0] == USER:
         raise InvalidInput("is not the user of this assignment", "user_id")
     if (
         event.treatment_id is not None
-        and plan.experiment.variant(id_or_key(TREATMENT, event.treatment_id)).id != variant_id
+        and plan.experiment.variant(id_or_key(TREATMENT, event.treatment_id)).id != held.variant_id
     ):
         raise InvalidInput("is not the treatment of this assignment", "treatment_id")
-    return plan, visitor, variant_id
+    return plan, visitor, held

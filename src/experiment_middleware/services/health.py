@@ -17,6 +17,7 @@ COUNTERS = (
     "transform_errors",
     "algorithm_errors",
     "callback_errors",
+    "listener_drops",
     "bad_calls",
     "internal_errors",
 )

@@ -12,9 +12,12 @@ from .access import Access
 from .assignments import Assignments
 from .catalog import Catalog
 from .events import Events
+from .funnels import Funnels
 from .health import Health
+from .learning import Learning
 from .library import Library
 from .limiter import Limiter
+from .listeners import Listeners
 from .management import Management
 from .profiles import Profiles
 from .promotion import Promotion
@@ -23,7 +26,7 @@ from .recognition import Recognition
 from .recorder import Recorder
 from .registry import Registry
 from .schedule import run_schedule
-from .slow_work import SlowWork
+from .slow_work import Pace, SlowWork
 from .upkeep import Upkeep
 from .worker import Worker
 
@@ -34,26 +37,32 @@ class Services:
         self.file = file
         self.registry = registry
         self.store = store
+        self.forced: dict[str, str] = {}  # variant keys by experiment key, for a host's own tests
         self.health = health = Health()
-        self.library = Library(store)
+        self.listeners = Listeners(registry.hooks, health, background=settings.background)
+        self.library = Library(store, self.listeners)
         self.catalog = Catalog(self.library, settings, file, registry, health)
         self.recognition = Recognition(settings, self.catalog, health)
-        self.recorder = Recorder(store, self.catalog, health, settings.queue_size)
-        self.recall = Recall(store, health)
+        self.recorder = Recorder(store, self.catalog, self.listeners, health, settings.queue_size)
+        self.recall = Recall(store, health, background=settings.background)
         self.event_limiter = Limiter("rate_limit", settings.rate_limit, settings.rate_limit_storage, health)
         self.access = Access(settings, self.library, self.catalog, self.recognition, registry, health)
         self.management = Management(self.library, self.catalog, registry)
         self.profiles = Profiles(self.library, self.catalog, registry)
         self.assignments = Assignments(store, self.catalog, self.recorder, self.recall)
         self.events = Events(store, self.catalog, self.recorder)
-        self.upkeep = Upkeep(store, self.catalog)
-        self.promotion = Promotion(self.library, self.catalog, self.recorder, registry, health)
-        self._slow_work = SlowWork([self.promotion], health)
+        self.funnels = Funnels(self.library, self.catalog, self.recorder)
+        self.upkeep = Upkeep(self.library, self.catalog)
+        self.promotion = Promotion(self.library, self.catalog, Pace(self.recorder.written_at), self.listeners)
+        self.learning = Learning(self.library, self.catalog, Pace(self.recorder.written_at), health)
+        self._slow_work = SlowWork([self.learning, self.promotion], health, background=settings.background)
         chores: list[Callable[[], None]] = [
             partial(run_schedule, self.catalog, self.library),
             self._slow_work.start_due,
         ]
-        self.worker = Worker(self.catalog, self.recorder, health, chores)
+        self.worker = Worker(
+            self.catalog, self.recorder, self.listeners, health, chores, background=settings.background
+        )
         if hasattr(os, "register_at_fork"):
             os.register_at_fork(after_in_child=partial(_after_fork, weakref.ref(self)))
 
@@ -82,6 +91,7 @@ class Services:
             self.event_limiter,
             self.access.failures,
             self._slow_work,
+            self.listeners,
             self.worker,
         ):
             part.forked()

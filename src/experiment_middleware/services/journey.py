@@ -7,6 +7,7 @@ from .plan import Plan
 
 MAX_GOALS = 20  # event names for each assignment, beside the goal and the guardrails
 MAX_WAITING = 20
+MAX_DRAWS = 400  # a bandit's, beside those that results use; older ones are forgotten
 
 
 def assign(plan: Plan, record: VisitorRecord, new: Assignment, *, drawn: bool) -> bool:
@@ -42,7 +43,7 @@ def _settled(plan: Plan, assignments: list[Assignment]) -> list[Assignment]:
             # Results use the first one, unless its variant has left the reports.
             assignment.counted = all(earlier.held.variant_id in plan.retired for earlier in kept)
             kept.append(assignment)
-    return kept
+    return [item for age, item in zip(range(len(kept), 0, -1), kept, strict=True) if item.counted or age <= MAX_DRAWS]
 
 
 def _covers(plan: Plan, earlier: Held, later: Held) -> bool:
@@ -58,7 +59,7 @@ def current(record: VisitorRecord, at: int) -> Assignment | None:
 
 def credit(plan: Plan, record: VisitorRecord, outcome: Outcome) -> None:
     """Converts the assignment that the event is about, or keeps the event until that is stored."""
-    for assignment in reversed(record.assignments):
+    for assignment in sorted(record.assignments[::-1], key=lambda item: item.held.draw != outcome.draw):
         if assignment.held.variant_id == outcome.variant_id and assignment.held.at <= outcome.at:
             if _counts(plan, assignment, outcome):
                 revenue = {outcome.at // DAY: outcome.value} if outcome.value else {}

@@ -1,16 +1,20 @@
 """The catalogue's kinds of document, each with its repository."""
 
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from typing import Any
 
 from ..model.access import ApiKey
 from ..model.clock import utc_now
 from ..model.definition import ExperimentSpec
 from ..model.errors import Stale
 from ..model.experiment import Entity, Experiment, Profile
+from ..model.funnel import Funnel, Reward
 from ..storage import Store
+from .listeners import Listeners
 from .repository import Repository, Stored
+from .strategy import Model, model_kind
 
 NO_TENANT = "-"  # owns what belongs to the whole installation; no slug can be spelt so
 
@@ -24,14 +28,41 @@ class Secrets(Entity):
     pepper: str
 
 
+class _Experiments(Repository[Experiment]):
+    """Every change of status passes through here, whoever makes it."""
+
+    def __init__(self, store: Store, listeners: Listeners) -> None:
+        super().__init__(store, "experiment", Experiment)
+        self._listeners = listeners
+
+    def save(self, entity: Experiment, actor: str, action: str, detail: Mapping[str, Any] | None = None) -> Experiment:
+        saved = super().save(entity, actor, action, detail)
+        if (change := (detail or {}).get("status")) or saved.version == 1:
+            previous = change["from"] if change else None
+            self._listeners.tell("experiments_status_changed", experiment=saved, previous=previous, actor=actor)
+        return saved
+
+
 class Library:
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, listeners: Listeners) -> None:
         self.store = store
-        self.experiments = Repository(store, "experiment", Experiment)
+        self.experiments = _Experiments(store, listeners)
         self.profiles = Repository(store, "profile", Profile)
         self.tenants = Repository(store, "tenant", Tenant)
+        self.funnels = Repository(store, "funnel", Funnel)
         self.keys = Repository(store, "key", ApiKey)
         self._secrets = Repository(store, "secrets", Secrets)
+
+    def rewards(self, funnel_id: int) -> Repository[Reward]:
+        return Repository(self.store, f"reward:{funnel_id}", Reward)
+
+    def models(self, experiment_id: int) -> Repository[Model]:
+        return Repository(self.store, model_kind(experiment_id), Model)
+
+    def model(self, experiment: Experiment) -> Model:
+        """An empty one if nothing has been learned."""
+        stored = self.models(experiment.id).find(experiment.tenant, experiment.id)
+        return stored or Model(id=experiment.id, tenant=experiment.tenant, key="model")
 
     def new_variant_id(self) -> int:
         return self.store.new_id("variant")

@@ -102,6 +102,7 @@ class Management:
 
         deleted = self._published(retried(attempt))
         self._library.store.drop_ledger(deleted.id)
+        self._library.models(deleted.id).discard(self._library.model(deleted))
         return deleted
 
     def change(

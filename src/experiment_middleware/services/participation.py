@@ -8,6 +8,7 @@ from ..assignment.targeting import Attributes
 from ..assignment.visitor import Holdings, Visitor
 from ..model.clock import now
 from ..model.experiment import HOLDOUT
+from ..model.records import Held
 from . import enrol
 from .enrol import Placement, Reason
 from .entries import Exposure, Happening, Login, Tracked
@@ -72,6 +73,10 @@ class Participation:
             visitor.reconciled = True
 
     def place(self, plan: Plan, at: int) -> Placement | Reason:
+        if (forced := self._services.forced) and (key := forced.get(plan.experiment.key)):
+            variant_id, held = plan.experiment.variant(key).id, self.visitor.held.get(plan.id)
+            kept = held and held.variant_id == variant_id
+            return Placement(plan, held) if held and kept else Placement(plan, Held(variant_id, 0, at), {variant_id: 1})
         return enrol.place(plan, self.visitor, self._attributes, at)
 
     def expose(self, placement: Placement, at: int) -> None:

@@ -1,23 +1,20 @@
 """An experiment compiled for serving: all that can be worked out before a request comes."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
-from itertools import accumulate
 from typing import Any, NamedTuple
 
-from ..algorithms import Arm, Policy
-from ..algorithms.protocol import normalised
 from ..assignment.routes import MAX_PATH_LENGTH, compile_glob
 from ..assignment.targeting import Attributes, compile_targeting
 from ..model.clock import SECOND
 from ..model.definition import VariantSpec
 from ..model.experiment import HOLDOUT, Experiment, Variant
-from ..model.records import Context, Probabilities
 from ..transforms.rules import Transform
 from .checks import content_transform
 from .health import Health
 from .registry import Registry
+from .strategy import Model, Split, Strategy
 
 
 @dataclass(frozen=True)
@@ -49,17 +46,6 @@ class Version(NamedTuple):
     idle_reason: str  # why nothing is rewritten, when there is no transform or it matches nothing
 
 
-class Split(NamedTuple):
-    probabilities: Probabilities
-    ids: Sequence[int]  # of the variants that can be drawn
-    bounds: Sequence[float]  # where each but the last ends, in [0, 1]
-
-    @classmethod
-    def of(cls, probabilities: Probabilities) -> "Split":
-        drawable = {id: probability for id, probability in probabilities.items() if probability > 0}
-        return cls(probabilities, list(drawable), list(accumulate(drawable.values()))[:-1])
-
-
 class Plan:
     def __init__(
         self, experiment: Experiment, profiles: Mapping[str, Transform], registry: Registry, health: Health, prefix: str
@@ -80,45 +66,27 @@ class Plan:
         promoted = experiment.status == "completed" and not experiment.withdrawn_from
         self.winner = self.versions.get(experiment.winner_id or HOLDOUT) if promoted else None
         self._health = health
-        self._use_algorithm(registry)
-
-    def _use_algorithm(self, registry: Registry) -> None:
-        experiment = self.experiment
-        algorithm = registry.algorithms.get(experiment.algorithm)
-        self.adaptive = adaptive = algorithm is not None and algorithm.adaptive
-        self.ttl = experiment.assignment_ttl * SECOND if adaptive else 0
+        self.algorithm = registry.algorithms.get(experiment.algorithm)
+        self.adaptive = self.algorithm is not None and self.algorithm.adaptive
+        self.learns = self.adaptive and self.recording
+        self.teaches = experiment.goal_name if self.adaptive else None
+        self.ttl = experiment.assignment_ttl * SECOND if self.adaptive else 0
         # An earlier visitor's variant cannot be told from the hash alone.
-        self.unsettled = self.recording and (experiment.split_moved or self.paused or adaptive)
-        self.split = Split.of(experiment.shares())
-        self.policy: Policy | None = None
-        if not (self.recording and self.split.ids):
-            return
-        try:
-            if algorithm is None:
-                raise LookupError("no plugin provides it")
-            arms = [Arm(variant.id, variant.key, variant.weight) for variant in experiment.variants]
-            policy = algorithm.policy(arms, experiment.algorithm_config, None)
-            if algorithm.contextual:
-                self.policy = policy
-            else:
-                self.split = self._ask(policy, {})
-        except Exception as error:
-            self._fall_back(error)
+        self.unsettled = self.recording and (experiment.split_moved or self.paused or self.adaptive)
+        self.model_revision = 0
+        self.is_untaught = True
+        self.strategy = Strategy(experiment, self.algorithm, None, health)
 
-    def split_for(self, context: Context) -> Split:
-        try:
-            return self._ask(self.policy, context) if self.policy else self.split
-        except Exception as error:
-            self._fall_back(error)
-            return self.split
+    def adopt(self, model: Model, revision: int) -> None:
+        """The one change that a plan sees, so that learning does not rebuild every route table."""
+        self.is_untaught = model.epoch != self.experiment.learning_epoch
+        if not self.is_untaught:
+            self.strategy = Strategy(self.experiment, self.algorithm, model.state, self._health)
+        self.model_revision = revision
 
-    def _ask(self, policy: Policy, context: Context) -> Split:
-        return Split.of(dict(zip(self.versions, normalised(policy(context), len(self.versions)), strict=True)))
-
-    def _fall_back(self, error: Exception) -> None:
-        experiment = self.experiment
-        message = f"algorithm {experiment.algorithm} failed, so experiment {experiment.key!r} uses its weights"
-        self._health.fault("algorithm_errors", message, error)
+    @property
+    def split(self) -> Split:
+        return self.strategy.split
 
     def is_on(self, path: str) -> bool:
         """Whatever its status. Requests use the site's route table instead."""

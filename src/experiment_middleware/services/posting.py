@@ -20,19 +20,18 @@ class Posting:
         self._plan = plan
         self._ledger = ledger
         self._records: dict[str, VisitorRecord] = {}
-        self._tally = Tally()
+        self._tally = Tally(plan.teaches)
         self._last_exposures: dict[int, int] = {}
         self._assigned: int | None = None
         self._fine_blocks = plan.experiment.conversion_window is not None
         self._block_ends: dict[int, int] = {}
-        self._events: list[Event] = []
+        self.events: list[Event] = []
         self._keys: dict[str, int] = {}
         self._new_ids: Iterator[int] = iter(())
-        self.size = 0
+        self.exposures: list[Exposure] = []
         self.posted: list[Event | None] = []  # for each happening; a repeat has the id of the first
 
     def post(self, entries: Sequence[LedgerEntry]) -> None:
-        self.size += len(entries)
         self.load(_visitors(entries))
         happenings = [entry for entry in entries if isinstance(entry, Happening)]
         if happenings:
@@ -58,10 +57,16 @@ class Posting:
             Total(TRAFFIC, LAST_EXPOSURE, variant_id, 0): at for variant_id, at in self._last_exposures.items()
         }
         raised |= {Total(BLOCKS, BLOCK_END, 0, block): at for block, at in self._block_ends.items()}
-        for event in sorted(self._events, key=lambda event: event.at):
+        for event in sorted(self.events, key=lambda event: event.at):
             self._tally.event(event)
             raised[Total(event.name, LAST_EVENT, event.variant_id, 0)] = event.at
-        return Update(visitors=records, events=self._events, added=self._tally.totals(), raised=raised)
+        return Update(
+            visitors=records,
+            events=self.events,
+            added=self._tally.totals(),
+            lessons=self._tally.lessons(),
+            raised=raised,
+        )
 
     def load(self, visitors: Iterable[str]) -> None:
         if not (wanted := set(visitors).difference(self._records)):
@@ -78,6 +83,7 @@ class Posting:
         return self._records[record.merged_into] if record.merged_into else record
 
     def _expose(self, exposure: Exposure) -> None:
+        self.exposures.append(exposure)
         record, held = self.record(exposure.visitor), exposure.held
         record.user_id = record.user_id or exposure.user_id
         probabilities = exposure.probabilities
@@ -110,13 +116,15 @@ class Posting:
         event = happening.as_event(next(self._new_ids), variant_id, record.user_id if record else None)
         if event.key in self._keys:
             return event._replace(id=self._keys[event.key])
-        self._events.append(event)
+        self.events.append(event)
         if event.key:
             self._keys[event.key] = event.id
         if record and self._open_at(happening.at):
             names = {happening.name, self._plan.experiment.goal_name} if happening.converts else [happening.name]
             for name in names:
-                journey.credit(self._plan, record, Outcome(name, happening.at, happening.value, variant_id))
+                journey.credit(
+                    self._plan, record, Outcome(name, happening.at, happening.value, variant_id, happening.draw)
+                )
         return event
 
     def _open_at(self, at: int) -> bool:

@@ -45,10 +45,12 @@ def record_public_event(
     plan = _plan_of(site, event)
     if plan.experiment.winner_id is not None:
         return None
+    visitor, draw = _sender(site, event, request, recognition)
     happening = Happening(
         name=event.event_name,
         at=now(),
-        visitor=_sender(site, event, request, recognition),
+        visitor=visitor,
+        draw=draw,
         variant_id=event.variant_id,
         key=event_key("public", event.event_id),
         detail={"source": "public", **event.model_dump(include=_KEPT, exclude_none=True, by_alias=True)},
@@ -67,11 +69,17 @@ def _plan_of(site: Site, event: PublicEvent) -> Plan:
     return plan
 
 
-def _sender(site: Site, event: PublicEvent, request: Request, recognition: Recognition) -> str | None:
-    """Only says who sent it. Whether they have that variant is for the ledger to say."""
+def _sender(
+    site: Site, event: PublicEvent, request: Request, recognition: Recognition
+) -> tuple[str | None, int | None]:
+    """Who sent it, and about which draw if known. Whether they have that variant is for the ledger to say."""
     signed = read_assignment_id(site.keys.assignment, event.assignment_id or "")
     if signed and event.experiment_id in signed[1]:
-        return signed[0]
+        return signed[0], signed[1][event.experiment_id].draw
+    return _unsigned_sender(site, event, request, recognition), None
+
+
+def _unsigned_sender(site: Site, event: PublicEvent, request: Request, recognition: Recognition) -> str | None:
     try:
         if recognition.exclusion(request):
             return None

@@ -37,7 +37,8 @@ def stored_holdings(store: Store, site: Site, visitors: set[str]) -> dict[str, H
 
 
 class Recall:
-    def __init__(self, store: Store, health: Health) -> None:
+    def __init__(self, store: Store, health: Health, *, background: bool) -> None:
+        self._background = background
         self._store = store
         self._health = health
         self._known: dict[tuple[str, str], _Known] = {}
@@ -70,18 +71,24 @@ class Recall:
         if (held := self.cached(site, visitor)) is not None or self.resting:
             return held
         answer: Future[Holdings] = Future()
-        with self._lock:
-            self._wanted.put((site, visitor, answer))
-            if not self._running:
-                threading.Thread(target=self._serve, name="experiments-lookup", daemon=True).start()
-                self._running = True
         try:
+            self._ask(site, visitor, answer)
             return self._keep(site.tenant, visitor, answer.result(timeout), site)
         except Exception as error:
             self._resting_until = time.monotonic() + _REST_SECONDS
             cause = None if isinstance(error, TimeoutError) else error
             self._health.fault("lookup_failures", "a visitor's assignments could not be looked up in time", cause)
             return None
+
+    def _ask(self, site: Site, visitor: str, answer: Future[Holdings]) -> None:
+        if not self._background:
+            return answer.set_result(stored_holdings(self._store, site, {visitor})[visitor])
+        with self._lock:
+            self._wanted.put((site, visitor, answer))
+            if not self._running:
+                threading.Thread(target=self._serve, name="experiments-lookup", daemon=True).start()
+                self._running = True
+        return None
 
     def note(self, site: Site, visitor: str, held: Holdings, *, looked_up: bool) -> None:
         """Remembers assignments that may still be in the queue."""

@@ -13,6 +13,7 @@ from ..storage import Ledger, Receipt, Store, Update
 from .catalog import Catalog
 from .entries import Entry, LedgerEntry, Tracked
 from .health import Health
+from .listeners import Listeners
 from .plan import Plan
 from .posting import Posting
 from .routing import route
@@ -32,9 +33,10 @@ class _Batch:
 class Recorder:
     """Any thread adds. Only the worker drains."""
 
-    def __init__(self, store: Store, catalog: Catalog, health: Health, capacity: int) -> None:
+    def __init__(self, store: Store, catalog: Catalog, listeners: Listeners, health: Health, capacity: int) -> None:
         self._store = store
         self._catalog = catalog
+        self._listeners = listeners
         self._health = health
         self._capacity = capacity
         self.written_at: dict[int, float] = {}  # by experiment id
@@ -125,7 +127,7 @@ class Recorder:
 
     def transact(self, plan: Plan, step: Callable[[Posting], object], receipt: Receipt | None = None) -> Posting:
         """For a step that must read the ledger to know what to post. It may be run more than once."""
-        posting = Posting(plan, self._store.ledger(plan.id))
+        posting = Posting(plan, self._store.ledger(plan.id))  # stays empty if the batch was applied before
 
         def work(ledger: Ledger) -> Update:
             nonlocal posting
@@ -137,6 +139,12 @@ class Recorder:
                 raise StoreRefused(f"a record cannot be processed: {error!r}") from error
 
         self._store.update(plan.id, work, receipt)
-        self._health.counters["written"] += posting.size
+        self._health.counters["written"] += len(posting.exposures) + len(posting.events)
+        if posting.exposures:
+            self._listeners.tell(
+                "experiments_exposures_stored", experiment=plan.experiment, exposures=posting.exposures
+            )
+        if posting.events:
+            self._listeners.tell("experiments_events_stored", experiment=plan.experiment, events=posting.events)
         self.last_write = self.written_at[plan.id] = time.time()
         return posting

@@ -3,6 +3,7 @@
 import random
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any, Generic, TypeVar
 
 from ..model.clock import now
@@ -25,7 +26,7 @@ class Repository(Generic[Stored]):
         self._model = model
 
     def new_id(self) -> int:
-        return self._store.new_id(self.kind)
+        return self._store.new_id(self.kind.partition(":")[0])
 
     def all(self, tenant: str) -> list[Stored]:
         return [self.read(document) for document in self._store.documents(self.kind, tenant)]
@@ -45,6 +46,17 @@ class Repository(Generic[Stored]):
         saved = entity.but(version=entity.version + 1)
         self._store.save(self._document(saved), Change(now(), actor, action, detail or {}))
         return saved
+
+    def put(self, entity: Stored) -> Stored:
+        """Like `save`, for what has no history."""
+        saved = entity.but(version=entity.version + 1)
+        self._store.save(self._document(saved))
+        return saved
+
+    def discard(self, entity: Stored) -> None:
+        """Without a history. One that has gone or changed meanwhile is left alone."""
+        with suppress(Stale):
+            self._store.delete(self._document(entity))
 
     def delete(self, entity: Stored, actor: str) -> None:
         self._store.delete(self._document(entity), Change(now(), actor, "delete", {}))
@@ -72,5 +84,7 @@ def retried(step: Callable[[], Result]) -> Result:
 
 def differences(before: Entity, after: Entity) -> dict[str, Any]:
     """For the history: each changed field, with its old and new value."""
-    old, new = (item.model_dump(mode="json", exclude={"updated_at", "retired"}) for item in (before, after))
+    old, new = (
+        item.model_dump(mode="json", exclude={"updated_at", "retired", "learning_epoch"}) for item in (before, after)
+    )
     return {name: {"from": old[name], "to": value} for name, value in new.items() if value != old[name]}

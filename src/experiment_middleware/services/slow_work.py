@@ -1,10 +1,15 @@
 """Work that must not delay the writes. It gets a thread of its own, only while there is some."""
 
 import threading
-from collections.abc import Sequence
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Protocol
 
 from .health import Health
+
+_REST_SECONDS = 0.5
+_QUIET_SECONDS = 10.0  # time alone closes conversion windows, and another process may have died
 
 
 class Job(Protocol):
@@ -14,8 +19,35 @@ class Job(Protocol):
     def run(self, experiment_id: int) -> None: ...
 
 
+class Pace:
+    """Says when a job should look at an experiment again: soon after a write, and now and then without one."""
+
+    def __init__(self, written_at: Mapping[int, float]) -> None:
+        self._written_at = written_at
+        self._looks: dict[int, tuple[float, float]] = {}  # when the last began, and the earliest for the next
+
+    def due(self, experiment_ids: Iterable[int]) -> list[int]:
+        moment, due = time.time(), []
+        for id in experiment_ids:
+            began, earliest = self._looks.get(id, (0, 0))
+            if moment >= earliest and (self._written_at.get(id, 0) >= began or moment >= began + _QUIET_SECONDS):
+                due.append(id)
+        return due
+
+    @contextmanager
+    def working(self, experiment_id: int) -> Iterator[None]:
+        """The rest afterwards keeps a job to a tenth of one core."""
+        began, cpu = time.time(), time.thread_time()
+        try:
+            yield
+        finally:
+            rest = min(9 * (time.thread_time() - cpu), _QUIET_SECONDS)
+            self._looks[experiment_id] = began, time.time() + max(rest, _REST_SECONDS)
+
+
 class SlowWork:
-    def __init__(self, jobs: Sequence[Job], health: Health) -> None:
+    def __init__(self, jobs: Sequence[Job], health: Health, *, background: bool) -> None:
+        self._background = background
         self._jobs = jobs
         self._health = health
         self._closed = False
@@ -28,7 +60,10 @@ class SlowWork:
         """Called by the worker."""
         if self._closed or (self._thread and self._thread.is_alive()):
             return
-        if due := [(job, experiment_id) for job in self._jobs for experiment_id in job.due()]:
+        due = [(job, experiment_id) for job in self._jobs for experiment_id in job.due()]
+        if not self._background:
+            self._run(due)
+        elif due:
             thread = threading.Thread(target=self._run, args=[due], name="experiments-slow-work", daemon=True)
             thread.start()
             self._thread = thread

@@ -5,10 +5,12 @@ equal a recount.
 """
 
 from collections import defaultdict
+from typing import Any
 
 from ..model.clock import DAY
 from ..model.records import Event, Total, VisitorRecord
 from ..stats.evidence import terms
+from .lessons import Lessons
 
 TRAFFIC = ""  # the goal of the totals that do not depend on one
 
@@ -35,12 +37,16 @@ _Cohort = tuple[str, int, int, tuple[tuple[int, float], ...]]  # goal, variant i
 
 
 class Tally:
-    def __init__(self) -> None:
+    def __init__(self, teaches: str | None = None) -> None:
+        """`teaches` is the goal that a bandit learns from, if there is one."""
+        self._lessons = Lessons(teaches) if teaches else None
         self._sums: defaultdict[tuple[str, str, int, int], float] = defaultdict(float)
         self._cohorts: defaultdict[_Cohort, int] = defaultdict(int)  # visitors who add the same to the sums
 
     def visitor(self, record: VisitorRecord, sign: int = 1) -> None:
         sums = self._sums
+        if self._lessons:
+            self._lessons.visitor(record, sign)
         for (variant_id, day), count in record.exposures.items():
             sums[TRAFFIC, EXPOSURES, variant_id, day] += sign * count
         for assignment in record.assignments:
@@ -59,6 +65,9 @@ class Tally:
 
     def event(self, event: Event, sign: int = 1) -> None:
         self._sums[event.name, EVENTS, event.variant_id, 0] += sign
+
+    def lessons(self) -> dict[str, Any]:
+        return self._lessons.notes() if self._lessons else {}
 
     def totals(self) -> dict[Total, float]:
         while self._cohorts:

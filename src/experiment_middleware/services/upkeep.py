@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from ..assignment.hashing import user_visitor
 from ..model.records import Total, VisitorRecord
-from ..storage import Ledger, Store, Update
+from ..storage import Ledger, Update
 from .catalog import Catalog
+from .library import Library
 from .plan import Plan
 from .tally import EVENTS, KEPT_BY_RECOUNT, PRUNED_EVENTS, Tally
 
@@ -38,8 +39,9 @@ def recounted(ledger: Ledger) -> dict[Total, float]:
 
 
 class Upkeep:
-    def __init__(self, store: Store, catalog: Catalog) -> None:
-        self._store = store
+    def __init__(self, library: Library, catalog: Catalog) -> None:
+        self._library = library
+        self._store = library.store
         self._catalog = catalog
 
     def recount(self, plan: Plan) -> None:
@@ -51,7 +53,11 @@ class Upkeep:
         site, user = self._catalog.site(tenant), user_visitor(user_id)
         records = self._store.find_visitors(site.by_id, [user]).values()
         aliases = {alias for record in records for alias in record.aliases}
-        updates = [self._apply(id, partial(_without_user, user, aliases)) for id in site.by_id]
+        updates = [self._apply(id, partial(_without_user, plan, user, aliases)) for id, plan in site.by_id.items()]
+        for funnel in self._library.funnels.all(tenant):
+            rewards = self._library.rewards(funnel.id)
+            if reward := rewards.find(tenant, user):
+                rewards.discard(reward)
         return Erased(
             sum(len(item.erased_visitors) for item in updates), sum(len(item.erased_events) for item in updates)
         )
@@ -77,8 +83,8 @@ class Upkeep:
         return updates[-1]
 
 
-def _without_user(user: str, aliases: set[str], ledger: Ledger) -> Update:
-    tally = Tally()
+def _without_user(plan: Plan, user: str, aliases: set[str], ledger: Ledger) -> Update:
+    tally = Tally(plan.teaches)
     stored = ledger.visitors({user, *aliases})
     # A fingerprint may since have been taken over by another user.
     others = {name for name, record in stored.items() if record.merged_into not in (None, user)}
@@ -92,6 +98,7 @@ def _without_user(user: str, aliases: set[str], ledger: Ledger) -> Update:
         erased_visitors=[record.visitor for record in records],
         erased_events=[event.id for event in events],
         added=tally.totals(),
+        lessons=tally.lessons(),
     )
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 
 from .catalog import Catalog
 from .health import Health
+from .listeners import Listeners
 from .recorder import Recorder
 
 FLUSH_SECONDS = 10.0
@@ -15,14 +16,24 @@ _REFRESH_SECONDS = 0.5
 _RETRY_SECONDS = 1.0
 _STALE_SECONDS = 1.0
 _CATCH_UP_SECONDS = 0.25
+_LISTENER_SECONDS = 3.0
 _MAX_FLUSHES = 1000
 
 
 class Worker:
     def __init__(
-        self, catalog: Catalog, recorder: Recorder, health: Health, chores: Sequence[Callable[[], None]]
+        self,
+        catalog: Catalog,
+        recorder: Recorder,
+        listeners: Listeners,
+        health: Health,
+        chores: Sequence[Callable[[], None]],
+        *,
+        background: bool,
     ) -> None:
-        """`chores` run after each refresh."""
+        """`chores` run after each refresh. Without `background`, all is done by whoever calls `flush`."""
+        self._background = background
+        self._listeners = listeners
         self._catalog = catalog
         self._recorder = recorder
         self._health = health
@@ -31,9 +42,9 @@ class Worker:
         self.forked()
 
     def forked(self) -> None:
-        self.ready = self._closed  # requests read this, and call `start` while it is false
+        self.ready = self._closed or not self._background  # requests read this, and call `start` while it is false
         self._thread: threading.Thread | None = None
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         self._wake = threading.Event()
         self._refreshed = threading.Event()
         self._flushes: list[threading.Event] = []
@@ -41,7 +52,7 @@ class Worker:
     def start(self) -> bool:
         """Returns whether the snapshot is recent. If not, `catch_up` is worth waiting for."""
         with self._lock:
-            if self._thread is None and not self._closed:
+            if self._thread is None and self._background and not self._closed:
                 thread = threading.Thread(target=self._run, name="experiments-worker", daemon=True)
                 thread.start()
                 self._thread = thread
@@ -58,6 +69,8 @@ class Worker:
 
     def flush(self, timeout: float = FLUSH_SECONDS) -> bool:
         """Whether all that was queued before the call is stored."""
+        if not (self._background or self._closed):
+            return self._work_once()
         if self._thread is None or self._closed or self._recorder.idle:
             return not self._recorder.waiting
         done = threading.Event()
@@ -66,10 +79,21 @@ class Worker:
         self._wake.set()
         return done.wait(timeout)
 
+    def _work_once(self) -> bool:
+        with self._lock:
+            stored = self._attempt("the queue cannot be stored", self._recorder.drain, everything=True)
+            self._refresh()
+        return stored
+
+    def finish(self, timeout: float = FLUSH_SECONDS) -> None:
+        """Before the process ends: stores the queue, and gives listeners a moment to hear of it."""
+        self.flush(timeout)
+        self._listeners.wait(min(timeout, _LISTENER_SECONDS))
+
     def close(self, timeout: float = FLUSH_SECONDS) -> None:
         if self._closed:
             return
-        self.flush(timeout)
+        self.finish(timeout)
         if lost := self._recorder.waiting:
             self._health.fault("dropped", f"{lost} queued records could not be stored before stopping", count=lost)
         self._closed = self.ready = True

@@ -1,7 +1,7 @@
 """What a storage plugin implements.
 
 A store holds a catalogue of documents (experiments, profiles, tenants, keys) and, for each experiment, a
-ledger (visitors, events, running totals). It makes no decisions: the core works out every change, and the
+ledger (visitors, events, running totals, lessons). It makes no decisions: the core works out every change, and the
 store applies it atomically.
 
 Any method raises `StoreUnavailable` if trying later may help, and `StoreRefused` if it cannot.
@@ -49,6 +49,8 @@ class Update:
     erased_visitors: list[str] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     erased_events: list[int] = field(default_factory=list)
+    lessons: dict[str, Any] = field(default_factory=dict)  # new ones, by name; each is JSON data
+    erased_lessons: list[str] = field(default_factory=list)  # some may be gone already
     erased_totals: list[Total] = field(default_factory=list)  # applied before the next two
     added: dict[Total, float] = field(default_factory=dict)  # a missing total counts as 0
     raised: dict[Total, float] = field(default_factory=dict)  # keep the greater of old and new
@@ -74,6 +76,9 @@ class Ledger(Protocol):
 
     def all_events(self, visitors: Collection[str] | None = None) -> Iterator[Event]:
         """Lowest id first, without holding them all in memory; only these visitors', if given."""
+
+    def lessons(self, limit: int | None) -> dict[str, Any]:
+        """What a bandit has yet to learn, in the order of the names."""
 
     def totals(self, goals: Collection[str] | None = None) -> dict[Total, float]:
         """Only those of these goals, if given."""

@@ -50,6 +50,10 @@ class SQLLedger:
             query = query.where(schema.events.c.visitor.in_(list(visitors)))
         return map(_event, self._pages(query, "id"))
 
+    def lessons(self, limit: int | None) -> dict[str, Any]:
+        query = self._select(schema.lessons, "name", "data").order_by(schema.lessons.c.name).limit(limit)
+        return {row.name: json.loads(row.data) for row in self._rows(query)}
+
     def totals(self, goals: Collection[str] | None = None) -> dict[Total, float]:
         conditions = [] if goals is None else [schema.totals.c.goal.in_(list(goals))]
         rows = self._rows(self._select(schema.totals, *Total._fields, "value"), *conditions)
@@ -63,6 +67,10 @@ class SQLLedger:
                 for record in update.visitors
             ]
             self._database.upsert(connection, schema.visitors, records, "replace")
+            lessons = [
+                {"experiment_id": self._id, "name": name, "data": dump(data)} for name, data in update.lessons.items()
+            ]
+            self._database.upsert(connection, schema.lessons, lessons, "replace")
             if update.events:
                 connection.execute(schema.events.insert(), [self._event_row(event) for event in update.events])
             self._database.upsert(connection, schema.totals, self._total_rows(update.added), "add")
@@ -76,6 +84,8 @@ class SQLLedger:
             delete(schema.visitors, schema.visitors.c.visitor.in_(names))
         for ids in chunks(update.erased_events):
             delete(schema.events, schema.events.c.id.in_(ids))
+        for names in chunks(update.erased_lessons):
+            delete(schema.lessons, schema.lessons.c.name.in_(names))
         for total in update.erased_totals:
             delete(schema.totals, *(schema.totals.c[name] == value for name, value in total._asdict().items()))
 

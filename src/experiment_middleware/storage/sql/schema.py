@@ -66,6 +66,14 @@ events = Table(
     UniqueConstraint("experiment_id", "event_key", name="xm_events_by_key"),
 )
 
+lessons = Table(
+    "xm_lessons",
+    metadata,
+    Column("experiment_id", BigInteger, primary_key=True, autoincrement=False),
+    Column("name", String(64), primary_key=True),
+    Column("data", Text, nullable=False),
+)
+
 totals = Table(
     "xm_totals",
     metadata,

@@ -138,7 +138,7 @@ class SQLStore:
 
     def drop_ledger(self, experiment_id: int) -> None:
         with self._database.writing() as connection:
-            for table in (schema.receipts, schema.visitors, schema.events, schema.totals):
+            for table in (schema.receipts, schema.visitors, schema.events, schema.lessons, schema.totals):
                 connection.execute(table.delete().where(table.c.experiment_id == experiment_id))
 
 

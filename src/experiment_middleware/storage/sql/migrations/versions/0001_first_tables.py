@@ -33,6 +33,7 @@ _TABLES: dict[str, tuple[_Columns, _Columns, _Columns]] = {
         {"variant_id": _BIG, "name": sa.String(80), "at": _BIG, "detail": _JSON},
         {"visitor": sa.String(32), "user_id": sa.String(255), "value": sa.Double(), "event_key": sa.String(64)},
     ),
+    "xm_lessons": ({"experiment_id": _BIG, "name": sa.String(64)}, {"data": _JSON}, {}),
     "xm_totals": (
         {
             "experiment_id": _BIG,
