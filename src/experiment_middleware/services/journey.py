@@ -59,7 +59,7 @@ def current(record: VisitorRecord, at: int) -> Assignment | None:
 
 def credit(plan: Plan, record: VisitorRecord, outcome: Outcome) -> None:
     """Converts the assignment that the event is about, or keeps the event until that is stored."""
-    for assignment in sorted(record.assignments[::-1], key=lambda item: item.held.draw != outcome.draw):
+    for assignment in sorted(record.assignments, key=lambda item: (item.held.draw != outcome.draw, -item.held.at)):
         if assignment.held.variant_id == outcome.variant_id and assignment.held.at <= outcome.at:
             if _counts(plan, assignment, outcome):
                 revenue = {outcome.at // DAY: outcome.value} if outcome.value else {}
