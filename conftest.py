@@ -7,6 +7,7 @@ from hypothesis import settings
 
 from experiment_middleware import Experiments
 from tests.support.databases import KINDS, new_database
+from tests.support.model_server import model_server
 from tests.support.shop import Shop
 from tests.support.stores import Watched
 
@@ -98,3 +99,9 @@ def shop(open_shop):
 @pytest.fixture
 def api(shop):
     return shop.api
+
+
+@pytest.fixture
+def model():
+    with model_server() as server:
+        yield server

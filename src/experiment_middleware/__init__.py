@@ -2,7 +2,15 @@
 
 from .asgi import ASGIMiddleware
 from .experiments import Experiments
-from .model.errors import ConfigError, ExperimentsError, InvalidInput, Stale, StoreRefused, StoreUnavailable
+from .model.errors import (
+    ConfigError,
+    ExperimentsError,
+    InvalidInput,
+    ModelFailed,
+    Stale,
+    StoreRefused,
+    StoreUnavailable,
+)
 from .model.plugin import hookimpl
 from .services.plan import Choice
 from .wsgi import WSGIMiddleware
@@ -14,6 +22,7 @@ __all__ = [
     "Experiments",
     "ExperimentsError",
     "InvalidInput",
+    "ModelFailed",
     "Stale",
     "StoreRefused",
     "StoreUnavailable",

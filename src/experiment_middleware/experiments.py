@@ -1,6 +1,7 @@
 """`Experiments`: wires the parts together, and is the Python API."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any, Self, Unpack
 
@@ -30,12 +31,12 @@ class Experiments:
     def __init__(self, config: ConfigSource | None = None, **options: Unpack[Options]) -> None:
         self.settings = Settings.resolve(options)
         self.plugins = Plugins(self.settings.plugins)
-        registry = self.plugins.registry()
+        registry = replace(self.plugins.registry(), language_model=self.plugins.language_model(self.settings))
         source = from_environment("config") if config is None else config
         file = None if source is None or source == "" else config_file.load(source)
         if file:
             declared.check_file(file, registry)
-            for warning in declared.warnings(file):
+            for warning in declared.warnings(file, has_model=registry.language_model is not None):
                 log.warning("%s", warning)
         if self.settings.reporting:
             log.warning("option reporting: this release has no reporting pages")
@@ -96,6 +97,7 @@ class Experiments:
         return {
             "ready": services.catalog.snapshot.keys is not None,
             "queued": services.recorder.waiting,
+            "rewrites_waiting": services.phrasebook.backlog,
             "last_write": services.recorder.last_write,
             **services.health.counters,
         }

@@ -7,10 +7,12 @@ import pluggy
 
 from .algorithms import Algorithm
 from .api.call import Route
+from .language import LanguageModel
 from .model.definition import Status
 from .model.experiment import Experiment, Variant
 from .model.plugin import PROJECT
 from .model.records import Event
+from .model.settings import Settings
 from .services.entries import Exposure
 from .storage import Store
 from .transforms import ProfileFunction, RuleKind
@@ -71,3 +73,8 @@ def experiments_events_stored(experiment: Experiment, events: Sequence[Event]) -
 @hookspec
 def experiments_status_changed(experiment: Experiment, previous: Status | None, actor: str) -> None:
     """Called in the background, in the process that made the change. `previous` is None for a new experiment."""
+
+
+@hookspec(firstresult=True)
+def experiments_language_model(settings: Settings) -> LanguageModel | None:
+    """The model for `ai` rules and generated variants, in place of an OpenAI-compatible server."""

@@ -11,9 +11,11 @@ import pluggy
 from . import hookspecs
 from .algorithms import bandits, fixed
 from .api.call import Route
+from .language import LanguageModel, openai
 from .model.errors import ConfigError, suggest
 from .model.fields import KEY
 from .model.plugin import PROJECT
+from .model.settings import Settings
 from .services.registry import Registry
 from .storage import Store
 from .storage.sql import plugin as sql
@@ -22,7 +24,7 @@ from .transforms.rules import RuleKinds, Transform, compile_rules
 
 Name = TypeVar("Name", bound=Hashable)
 
-_BUILT_IN = {"sql-store": sql, "rules": builtin, "fixed-split": fixed, "bandits": bandits}
+_BUILT_IN = {"sql-store": sql, "rules": builtin, "fixed-split": fixed, "bandits": bandits, "openai": openai}
 _HOOKS = [name for name in vars(hookspecs) if name.startswith("experiments_")]
 
 
@@ -78,6 +80,11 @@ class Plugins:
             raise ConfigError(f"option database: no storage plugin claims {what}; {fix}")
         return store
 
+    def language_model(self, settings: Settings) -> LanguageModel | None:
+        with _blamed("language model"):
+            model: LanguageModel | None = self.manager.hook.experiments_language_model(settings=settings)
+        return model
+
     def registry(self) -> Registry:
         kinds = self._gather("rule_kinds", lambda found: (((kind.media, kind.name), kind) for kind in found))
         algorithms = self._gather("algorithms", lambda found: ((item.name.upper(), item) for item in found))
@@ -126,5 +133,7 @@ def _profile(name: str, profile: Any, kinds: RuleKinds) -> tuple[str, Transform]
 def _blamed(plugin_name: str) -> Iterator[None]:
     try:
         yield
+    except ConfigError:
+        raise
     except Exception as error:
         raise ConfigError(f"plugin {plugin_name!r}: {error}") from error

@@ -1,13 +1,21 @@
+from types import SimpleNamespace
+
 import pytest
 
 from experiment_middleware import hookimpl
 from experiment_middleware.api.json_api import ENDPOINTS
+from experiment_middleware.language import Completion
+from experiment_middleware.model.rewrite import Rewrite, Task
 from tests.support.api import API, Api
+from tests.support.plugins import providing
 from tests.support.shop import ADMIN_KEY, Shop
 
 USE, READ, EDIT, KEYS = {"client", "editor", "admin"}, {"viewer", "editor", "admin"}, {"editor", "admin"}, {"admin"}
 RULES = [{"field": "a", "value": 1}]
 EVENT = {"experimentId": 1, "treatmentId": 1, "userId": "ada", "eventType": "VIEW"}
+REWRITE = Rewrite.wanted("default", Task("translate", "sr"), "Hello").but(status="rejected")
+MODEL = SimpleNamespace(complete=lambda prompt, timeout: Completion("Fresh"))
+OPTIONS = {"secret": "s", "plugins": [providing(language_model=MODEL)], "background": False}
 
 # Every route, in an order in which all succeed, with who may call it. Ids are those of `furnish`.
 CALLS = [
@@ -27,6 +35,13 @@ CALLS = [
     ("POST", "/events", EVENT, USE),
     ("POST", "/events/batch", {"events": [EVENT]}, USE),
     ("GET", "/events/1", None, READ),
+    ("POST", "/experiments/1/generate-variant", None, EDIT),
+    ("POST", "/experiments/1/treatments/clear-benefit/approve", None, EDIT),
+    ("GET", "/rewrites", None, READ),
+    ("PUT", f"/rewrites/{REWRITE.key}", {"text": "Zdravo"}, EDIT),
+    *[("POST", f"/rewrites/{REWRITE.key}/{verb}", None, EDIT) for verb in ("approve", "redo")],
+    ("DELETE", f"/rewrites/{REWRITE.key}", None, EDIT),
+    ("GET", "/model-usage", None, KEYS),
     ("GET", "/funnels", None, READ),
     ("POST", "/funnels", {"name": "New", "experimentIds": [1]}, EDIT),
     ("GET", "/funnels/1", None, READ),
@@ -50,7 +65,14 @@ CALLS = [
 ]
 
 
-def furnish(api):
+@pytest.fixture
+def shop(open_shop):
+    return open_shop(**OPTIONS)
+
+
+def furnish(shop):
+    api = shop.api
+    shop.experiments.services.library.rewrites(REWRITE.key).put(REWRITE)
     api.create()
     api.post("/profiles", {"name": "p", "rules": RULES}, 201)
     api.post("/funnels", {"name": "f", "experimentIds": [1]}, 201)
@@ -58,7 +80,7 @@ def furnish(api):
 
 
 def everything(api):
-    return [api.get(path) for path in ("/experiments", "/profiles", "/keys", "/funnels", "/events/1")]
+    return [api.get(path) for path in ("/experiments", "/profiles", "/keys", "/funnels", "/rewrites", "/events/1")]
 
 
 def test_the_list_of_calls_has_every_route(shop):
@@ -69,7 +91,7 @@ def test_the_list_of_calls_has_every_route(shop):
 
 @pytest.mark.parametrize("role", [None, "client", "viewer", "editor", "admin"])
 def test_every_pair_of_route_and_role(shop, role):
-    furnish(shop.api)
+    furnish(shop)
     caller = shop.with_role(role) if role else Api(shop.client())
     for method, path, body, roles in CALLS:
         if role not in roles:
@@ -80,13 +102,13 @@ def test_every_pair_of_route_and_role(shop, role):
 
 def test_every_route_answers_the_same_on_every_adapter_and_database(open_shop, each_database):
     def transcript(shop):
-        furnish(shop.api)
+        furnish(shop)
         answers = [shop.admin.request(method, API + path, None, body) for method, path, body, _ in CALLS]
         return [(answer.status, answer.headers["content-type"], _steady(answer.json)) for answer in answers]
 
-    reference = Shop("asgi", "", None, database="sqlite://", secret="s")
+    reference = Shop("asgi", "", None, database="sqlite://", **OPTIONS)
     with reference.experiments:
-        assert transcript(open_shop(secret="s")) == transcript(reference)
+        assert transcript(open_shop(**OPTIONS)) == transcript(reference)
 
 
 def _steady(value):
@@ -98,7 +120,7 @@ def _steady(value):
 
 
 def test_every_route_with_another_tenants_ids(shop, each_database):
-    furnish(shop.api)
+    furnish(shop)
     assignment = shop.api.assign(shop.api.running(), "ada")
     before = everything(shop.api)
     shop.experiments.services.access.create_tenant("rival", "test")
@@ -106,9 +128,15 @@ def test_every_route_with_another_tenants_ids(shop, each_database):
     for method, path, body, _ in CALLS:
         if path == "/events/batch":
             assert rival.post(path, body, 207)["success_count"] == 0
-        elif "/1" in path or "experimentId" in str(body):
+        elif "/1" in path or REWRITE.key in path or "experimentId" in str(body):
             rival.call(method, path, body, 404)
-    assert [len(rival.get(path)) for path in ("/experiments", "/profiles", "/funnels", "/keys")] == [0, 0, 0, 1]
+    assert [len(rival.get(path)) for path in ("/experiments", "/profiles", "/funnels", "/rewrites", "/keys")] == [
+        0,
+        0,
+        0,
+        0,
+        1,
+    ]
     rival.convert(assignment, 404)
     assert rival.client.get("/api/tenants/default/ai-experiments/1/exposures").status == 404
     own = rival.running()

@@ -9,6 +9,7 @@ from tests.support.api import API, TREATMENTS
 from tests.support.processes import http, server_process
 from tests.support.shop import ADMIN_KEY
 
+NO_MODEL = 'checks.not_a_server_error.expected-statuses = ["4xx", 503]'
 DEEP = json.loads("[" * 100 + "]" * 100)
 POISON = [
     float("nan"),
@@ -132,7 +133,10 @@ def test_the_openapi_document_names_where_it_is_served(shop):
 
 @pytest.mark.parametrize("ids", ["", '[parameters]\n"path.id" = "hero"\n"path.tid" = "bold"'], ids=["any", "real"])
 def test_schemathesis_finds_no_500_and_no_mismatch(database, ids):
-    Path("schemathesis.toml").write_text(ids)
+    # Without a model, generate-variant is meant to answer 503.
+    Path("schemathesis.toml").write_text(
+        ids + '\n[[operations]]\ninclude-operation-id = "generate_variant"\n' + NO_MODEL
+    )
     environment = {"EXPERIMENTS_DATABASE": database, "EXPERIMENTS_ADMIN_KEY": ADMIN_KEY}
     with server_process("uvicorn", "starlette_app:app", environment) as (url, _):
         with http(url, headers={"x-api-key": ADMIN_KEY}) as client:

@@ -1,9 +1,10 @@
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from threading import Barrier
 
 from tests.support.api import API
-from tests.support.processes import eventually, http, server_process
+from tests.support.processes import EXAMPLES, eventually, http, server_process
 from tests.support.shop import ADMIN_KEY
 
 
@@ -55,3 +56,31 @@ def test_two_workers_converge_on_the_better_arm(database):
         eventually(lambda: all(share_of_b(client) >= 0.9 for client in clients))
         shares = [client.get(f"{API}/experiments/hero/results").json()["data"]["variants"][1] for client in clients]
         assert [share["trafficPercentage"] > 90 for share in shares] == [True, True]
+
+
+def test_one_model_call_for_200_requests_on_two_workers_and_none_after_a_restart(database, model, tmp_path):
+    (tmp_path / "experiments.toml").write_text('[[profiles.p.rules]]\nselect = "h1"\nai = "translate"\nlanguage = "sr"')
+    for name in ("flask_app.py", "home.html"):
+        shutil.copy(EXAMPLES / name, tmp_path)
+    environment = {"EXPERIMENTS_DATABASE": database, **model.environment}
+
+    def outcomes(urls, count):
+        def ask(url):
+            with http(url) as client:
+                return [client.get("/?transform=p").headers["x-ai-transform"] for _ in range(count)]
+
+        with ThreadPoolExecutor(20) as pool:
+            return {outcome for answers in pool.map(ask, urls * 10) for outcome in answers}
+
+    model.answering.clear()
+    with ExitStack() as stack:
+        workers = [
+            server_process("gunicorn", "flask_app:app", environment, "--threads", "10", folder=tmp_path) for _ in "ab"
+        ]
+        urls = [stack.enter_context(worker)[0] for worker in workers]
+        assert outcomes(urls, 10) == {"skipped"}
+        model.answering.set()
+        eventually(lambda: outcomes(urls, 1) == {"applied"})
+    with server_process("gunicorn", "flask_app:app", environment, folder=tmp_path) as (url, _):
+        assert outcomes([url], 1) == {"applied"}
+    assert model.texts == ["Welcome"]

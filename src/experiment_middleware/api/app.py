@@ -1,5 +1,6 @@
 """Finds the handler for one of our own routes, and turns what it raises into an answer."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from io import BytesIO
@@ -25,6 +26,8 @@ _STATUSES = (
     (errors.Conflict, 409),
     (errors.TooLarge, 413),
     (errors.RateLimited, 429),
+    (errors.ModelUnavailable, 503),
+    (errors.ModelFailed, 502),
 )
 _RETRY_SECONDS = 5
 
@@ -84,8 +87,8 @@ class Application:
             response.headers["retry-after"] = str(_RETRY_SECONDS)
             return response
         response = route.error(error, status)
-        if isinstance(error, errors.RateLimited):
-            response.headers["retry-after"] = str(error.retry_after)
+        if isinstance(error, errors.RateLimited | errors.ModelUnavailable) and error.retry_after:
+            response.headers["retry-after"] = str(math.ceil(error.retry_after))
         if isinstance(error, errors.Unauthorized):
             response.headers["www-authenticate"] = "Bearer"
         return response

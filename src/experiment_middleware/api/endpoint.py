@@ -69,6 +69,11 @@ class Endpoint:
     body_limit: int = LARGE_BODY
     envelope: bool = True  # without it, answers are bare and errors name fields in snake_case
 
+    @property
+    def needs_body(self) -> bool:
+        fields = self.body.model_fields.values() if self.body else ()
+        return self.method == "PUT" or any(field.is_required() for field in fields)
+
     def route(self) -> Route:
         error = enveloped_error if self.envelope else bare_error
         return Route(self.method, self.path, self._handle, error, body_limit=self.body_limit)
@@ -78,7 +83,7 @@ class Endpoint:
         if self.query:
             arguments["query"] = self.query.parse({name: value for name, value in call.request.args.items() if value})
         if self.body:
-            arguments["body"] = self.body.parse(call.json())
+            arguments["body"] = self.body.parse(call.json() if call.body() or self.needs_body else {})
         result = self.handler(call, **arguments)
         data, status = result if isinstance(result, Answer) else (result, self.statuses[0])
         body = {"success": True, "data": as_json(data), "timestamp": iso(now())} if self.envelope else as_json(data)

@@ -59,7 +59,7 @@ class TreatmentConfig(Input):
 class TreatmentChanges(Input):
     """Only the fields that are given change."""
 
-    read_only = frozenset({"id", "experimentId", "trafficPercentage"})
+    read_only = frozenset({"id", "experimentId", "trafficPercentage", "strategy"})
 
     key: Key | None = None
     name: Name | None = None

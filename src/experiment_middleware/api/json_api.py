@@ -5,7 +5,7 @@ from urllib.parse import quote
 
 from werkzeug.wrappers import Response
 
-from . import experiments, funnels, keys, openapi, profiles, results, usage
+from . import experiments, funnels, keys, language, openapi, profiles, results, usage
 from .call import Call, Route, json_response
 from .endpoint import enveloped_error
 
@@ -14,6 +14,7 @@ ENDPOINTS = [
     *results.ENDPOINTS,
     *usage.ENDPOINTS,
     *funnels.ENDPOINTS,
+    *language.ENDPOINTS,
     *profiles.ENDPOINTS,
     *keys.ENDPOINTS,
 ]

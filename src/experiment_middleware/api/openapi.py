@@ -16,7 +16,7 @@ from .endpoint import Endpoint
 
 Schema = dict[str, Any]
 
-_ERRORS = (400, 401, 403, 404, 409, 413, 429, 503)
+_ERRORS = (400, 401, 403, 404, 409, 413, 429, 502, 503)
 _TIMESTAMP = {"type": "string", "format": "date-time"}
 _PATH_VARIABLE = re.compile(r"<(\w+)>")
 
@@ -59,7 +59,7 @@ def _operation(endpoint: Endpoint, answer: Schema, body: Schema | None) -> Schem
         "description": f"{inspect.getdoc(endpoint.handler) or ''} Roles: {roles}.".strip(),
         "tags": [endpoint.path.split("/")[2]],
         "parameters": _parameters(endpoint),
-        **({"requestBody": {"required": True, **_content(body)}} if body else {}),
+        **({"requestBody": {"required": endpoint.needs_body, **_content(body)}} if body else {}),
         "responses": {
             str(status): {"description": HTTPStatus(status).phrase, **_content(schema)}
             for status, schema in answers.items()

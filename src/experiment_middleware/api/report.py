@@ -108,6 +108,7 @@ class _Report:
             traffic_percentage=experiment.traffic_percentage(self._shares[variant.id]),
             is_control=not compared,
             metrics=self._metrics(arm),
+            unchanged_share=self._figures.unchanged_share(variant.id),
             lift=self._lift(*rates) if compared else None,
             revenue_lift=self._lift(base.spending, arm.spending) if compared else None,
             revenue_test=views.WelchView(**welch._asdict(), difference=difference) if welch else None,

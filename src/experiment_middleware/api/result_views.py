@@ -48,6 +48,7 @@ class VariantResultView(View):
     traffic_percentage: float
     is_control: bool
     metrics: MetricsView
+    unchanged_share: float | None = Field(description="Of its exposures, those whose rewrite was skipped.")
     lift: LiftView | None
     revenue_lift: LiftView | None
     revenue_test: WelchView | None

@@ -36,6 +36,7 @@ class TreatmentView(View):
     traffic_percentage: float = Field(description="Of all visitors, by weight. 100 for a promoted winner.")
     is_control: bool
     profile: str | None
+    strategy: str | None = Field(description="If a model wrote it. With a weight of 0, it awaits approval.")
 
     @classmethod
     def of(cls, experiment: Experiment, variant: Variant) -> Self:
@@ -50,6 +51,7 @@ class TreatmentView(View):
             traffic_percentage=experiment.traffic_percentage(experiment.shares()[variant.id]),
             is_control=variant is experiment.control,
             profile=variant.profile,
+            strategy=experiment.generated.get(variant.key),
         )
 
 

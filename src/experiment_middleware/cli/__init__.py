@@ -2,10 +2,11 @@
 
 import click
 
-from . import access, data, experiments, files, results
+from . import access, data, experiments, files, language, results
 from .demo import demo
 from .plugins import list_plugins
 from .simulate import simulate
+from .warm import warm
 
 
 @click.group(
@@ -13,6 +14,8 @@ from .simulate import simulate
         *files.COMMANDS,
         *experiments.COMMANDS,
         *results.COMMANDS,
+        *language.COMMANDS,
+        warm,
         *access.COMMANDS,
         *data.COMMANDS,
         simulate,

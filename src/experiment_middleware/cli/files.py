@@ -100,7 +100,7 @@ def check(file: Path, page: Path | None, wants_json: bool) -> None:
         registry, loaded = Plugins([]).registry(), config_file.load(file)
         declared.check_file(loaded, registry)
         effects = explain(loaded.config, registry, page.read_bytes()) if page else []
-    config, warnings = loaded.config, declared.warnings(loaded)
+    config, warnings = loaded.config, declared.warnings(loaded, has_model=True)  # the app's options are not known here
     if wants_json:
         rules = [
             effect._asdict() | {"changes": [{"before": old, "after": new} for old, new in effect.changes]}

@@ -33,6 +33,9 @@ def _print(view: ResultsView) -> None:
     rows = [(item.key, *_cells(item.metrics), _lift(item.lift), last.get(item.id)) for item in view.variants]
     rows += [("(holdout)", *_cells(view.holdout), "", None)] if view.holdout else []
     print_table(("Variant", "Visitors", "Converted", "Rate", "Revenue", "Lift", heading), rows)
+    for item in view.variants:
+        if item.unchanged_share:
+            click.echo(f"{item.key} was served unchanged in {item.unchanged_share:.1%} of its exposures.")
     if size.recommended_minimum:
         days = f"; days to go: {size.estimated_days_remaining:,}" if size.estimated_days_remaining else ""
         click.echo(

@@ -64,6 +64,18 @@ class StoreRefused(ExperimentsError):
     """The store will never accept this data, so retrying is pointless."""
 
 
+class ModelFailed(ExperimentsError):
+    """The language model gave no usable answer. `retry_after` is in seconds."""
+
+    def __init__(self, problem: str, retry_after: float | None = None) -> None:
+        super().__init__(problem)
+        self.retry_after = retry_after
+
+
+class ModelUnavailable(ModelFailed):
+    """It was not asked: there is none, the budget is spent, or it is being given a rest."""
+
+
 def dotted(place: Place) -> str:
     """("variants", 1, "key") as `variants[1].key`."""
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")

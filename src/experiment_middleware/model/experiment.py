@@ -52,6 +52,8 @@ class Experiment(Entity, Definition):
     winner_id: int | None = None
     # The hash alone no longer tells what an earlier visitor was given.
     split_moved: bool = False
+    # The strategy of each variant that a model wrote, by key. Even in a file's experiment, the store owns these.
+    generated: dict[str, str] = Field(default_factory=dict)
     # Goes up when what a bandit has learned no longer applies.
     learning_epoch: int = 0
     # What the file last said of the fields that are also state, so that only an edit of it moves them.
@@ -82,6 +84,9 @@ class Experiment(Entity, Definition):
             if name in (variant.id, variant.key):
                 return variant
         raise NotFound(f"experiment {self.key!r} has no variant {printable(name)}")
+
+    def awaits_approval(self, variant: Variant) -> bool:
+        return variant.key in self.generated and not variant.weight
 
     def shares(self) -> dict[int, float]:
         """Each variant's fraction of the enrolled visitors, by weight; all of them for a promoted winner."""
@@ -120,7 +125,7 @@ class Experiment(Entity, Definition):
         return self.algorithm, self.algorithm_config, self.goal_name
 
     def _split(self) -> object:
-        weights = [(variant.id, variant.weight) for variant in self.variants]
+        weights = [(variant.id, variant.weight) for variant in self.variants if variant.weight]
         return weights, self.holdout_percentage, self.layer, self.algorithm, self.targeting
 
 

@@ -78,7 +78,7 @@ def one_of(names: Iterable[str], **synonyms: str) -> BeforeValidator:
     spellings = {name.lower(): name for name in names}
 
     def read(value: Any) -> str:
-        word = value.strip().lower().replace("-", "_") if isinstance(value, str) else ""
+        word = value.strip().lower().replace("-", "_").replace(" ", "_") if isinstance(value, str) else ""
         if (name := spellings.get(synonyms.get(word, word))) is None:
             raise InvalidInput(f"{printable(value)!r} is not valid; {suggest(word, spellings.values())}")
         return name

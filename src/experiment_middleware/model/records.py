@@ -50,6 +50,7 @@ class VisitorRecord:
     user_id: str | None = None
     assignments: list[Assignment] = field(default_factory=list)  # oldest first
     exposures: dict[tuple[int, int], int] = field(default_factory=dict)  # by variant id and day
+    unchanged: dict[int, int] = field(default_factory=dict, kw_only=True)  # exposures left as they were, by variant id
     waiting: list[Outcome] = field(default_factory=list)  # events that overtook their exposure
     merged_into: str | None = None  # the user that this visitor turned out to be
     aliases: list[str] = field(default_factory=list)  # the visitors that turned out to be this user
@@ -66,6 +67,8 @@ class VisitorRecord:
             data["waiting"] = [list(outcome) for outcome in self.waiting]
         if self.merged_into:
             data["merged"] = self.merged_into
+        if self.unchanged:
+            data["unchanged"] = list(self.unchanged.items())
         if self.aliases:
             data["aliases"] = list(self.aliases)
         return data
@@ -80,6 +83,7 @@ class VisitorRecord:
             [Outcome(*item) for item in data.get("waiting", ())],
             data.get("merged"),
             list(data.get("aliases", ())),
+            unchanged=dict(data.get("unchanged", ())),
         )
 
 

@@ -51,6 +51,9 @@ class Options(TypedDict, total=False):
     ai_base_url: str | None
     ai_model: str | None
     ai_api_key: str | None
+    ai_timeout: float | None
+    ai_daily_budget: int | None
+    ai_require_approval: bool | None
     plugins: Sequence[object] | None
 
 
@@ -103,6 +106,9 @@ class Settings(Value):
     ai_base_url: str | None = None
     ai_model: str | None = None
     ai_api_key: str | None = Field(None, repr=False)
+    ai_timeout: Annotated[float, Field(gt=0, le=3600)] = 60
+    ai_daily_budget: Annotated[int, Field(ge=0)] = 1000
+    ai_require_approval: bool = False
     plugins: tuple[Any, ...] = ()
 
     @classmethod

@@ -5,6 +5,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar
 
 from ..assignment.signing import Keys
@@ -14,10 +15,12 @@ from ..model.fields import KEY
 from ..model.settings import Settings
 from ..model.validation import printable
 from ..storage import Document
+from ..transforms.ai import with_phrasebook
 from ..transforms.rules import Transform, compile_rules
 from . import declared
 from .health import Health
 from .library import NO_TENANT, Library
+from .phrasebook import Phrasebook
 from .plan import Plan
 from .registry import Registry
 from .snapshot import Site, Snapshot
@@ -32,7 +35,13 @@ Compiled = TypeVar("Compiled")
 
 class Catalog:
     def __init__(
-        self, library: Library, settings: Settings, file: ConfigFile | None, registry: Registry, health: Health
+        self,
+        library: Library,
+        settings: Settings,
+        file: ConfigFile | None,
+        registry: Registry,
+        phrasebook: Phrasebook,
+        health: Health,
     ) -> None:
         self.snapshot = Snapshot()
         self.checked_at = 0.0  # when the snapshot was last known to be current, by the monotonic clock
@@ -40,6 +49,7 @@ class Catalog:
         self._settings = settings
         self._file = file
         self._registry = registry
+        self._phrasebook = phrasebook
         self._health = health
         self._keys: Keys | None = None
         self._named = {settings.home_tenant}
@@ -94,7 +104,11 @@ class Catalog:
         return self.snapshot
 
     def _is_behind(self, revisions: Mapping[str, int]) -> bool:
-        return _watched(revisions) != self.snapshot.revisions or bool(_with_new_models(self.snapshot, revisions))
+        return (
+            _watched(revisions) != self.snapshot.revisions
+            or self._phrasebook.is_behind(revisions)
+            or bool(_with_new_models(self.snapshot, revisions))
+        )
 
     def _reload(self) -> None:
         keys = self._keys = self._keys or self._open()
@@ -105,6 +119,7 @@ class Catalog:
         revisions, snapshot = self._library.store.revisions(), self.snapshot
         if _watched(revisions) != snapshot.revisions:
             snapshot = self._build(keys, _watched(revisions))
+        self._phrasebook.reload(revisions)
         for plan in _with_new_models(snapshot, revisions):
             plan.adopt(self._library.model(plan.experiment), revisions[model_kind(plan.id)])
         if not self._closed:
@@ -126,7 +141,10 @@ class Catalog:
 
     def _build(self, keys: Keys, revisions: tuple[int, ...]) -> Snapshot:
         compiled: dict[object, Any] = {}
-        profiles: dict[str, dict[str, Transform]] = defaultdict(lambda: dict(self._registry.profiles))
+        slugs = [document.key for document in self._library.store.documents("tenant", NO_TENANT)]
+        profiles: dict[str, dict[str, Transform]] = defaultdict(dict)
+        for slug in slugs:
+            profiles[slug] = {name: self._bound(transform, slug) for name, transform in self._registry.profiles.items()}
         for document, transform in self._compile("profile", self._profile, lambda tenant: None, compiled):
             profiles[document.tenant][document.key] = transform
 
@@ -139,7 +157,6 @@ class Catalog:
             "experiment", plan, lambda tenant: tuple(profiles[tenant].items()), compiled
         ):
             plans[document.tenant].append(built)
-        slugs = [document.key for document in self._library.store.documents("tenant", NO_TENANT)]
         sites = {slug: Site(slug, keys, plans[slug], profiles[slug]) for slug in slugs}
         self._compiled = compiled
         return Snapshot(
@@ -147,7 +164,11 @@ class Catalog:
         )
 
     def _profile(self, document: Document) -> Transform:
-        return compile_rules(self._library.profiles.read(document).rules, self._registry.rule_kinds)
+        rules = self._library.profiles.read(document).rules
+        return self._bound(compile_rules(rules, self._registry.rule_kinds), document.tenant)
+
+    def _bound(self, transform: Transform, tenant: str) -> Transform:
+        return with_phrasebook(transform, partial(self._phrasebook.look_up, tenant))
 
     def _compile(
         self,

@@ -14,6 +14,7 @@ from ..model.experiment import Experiment, Profile, check_runnable
 from .checks import check_experiment, check_layer, check_profile
 from .health import log
 from .library import Library
+from .model_gate import NO_MODEL
 from .registry import Registry
 from .repository import differences, retried
 
@@ -39,12 +40,12 @@ def check_file(file: ConfigFile, registry: Registry) -> None:
                 layers[key] = spec.layer
 
 
-def warnings(file: ConfigFile) -> list[str]:
+def warnings(file: ConfigFile, *, has_model: bool) -> list[str]:
     """What is allowed but probably not meant."""
     found = [
-        f"profiles.{name} has `ai` rules, but no language model runs them: what they select is served unchanged"
+        f"profiles.{name} has `ai` rules, but {NO_MODEL}"
         for name, profile in file.config.profiles.items()
-        if any("ai" in rule for rule in profile.rules)
+        if not has_model and any(key.lower() == "ai" for rule in profile.rules for key in rule)
     ]
     if not (file.config.experiments or file.config.profiles):
         found.append("it declares nothing, so the experiments that it declared before are stopped")
@@ -80,7 +81,12 @@ def _sync_experiment(library: Library, tenant: str, key: str, spec: ExperimentSp
         draft = library.new_experiment(tenant, key, spec).but(owner="file", declared=declared)
         library.experiments.save(_first_status(draft, status), ACTOR, "create")
         return
-    wanted = stored.redefined(spec, library.new_variant_id).but(owner="file", declared=declared)
+    generated = {
+        key: angle for key, angle in stored.generated.items() if all(key != item.key for item in spec.variants)
+    }
+    variants = spec.variants + tuple(item.spec() for item in stored.variants if item.key in generated)
+    wanted = stored.redefined(spec.but(variants=variants), library.new_variant_id)
+    wanted = wanted.but(owner="file", declared=declared, generated=generated)
     unedited = {name for name, value in stored.declared.items() if declared.get(name) == value}
     wanted = wanted.but(**{name: getattr(stored, name) for name in unedited & _ALSO_STATE})
     if stored.withdrawn_from:

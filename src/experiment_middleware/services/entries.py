@@ -19,6 +19,15 @@ class Exposure:
     context: Context | None
 
 
+@dataclass(slots=True)
+class Unchanged:
+    """An exposure's response should have been rewritten, and was not."""
+
+    experiment_id: int
+    visitor: str
+    variant_id: int
+
+
 @dataclass(slots=True, frozen=True)
 class Happening:
     """An event on its way into one experiment's ledger."""
@@ -63,8 +72,8 @@ class Login:
     experiment_ids: frozenset[int]  # those known without asking the store
 
 
-Entry = Exposure | Tracked | Login
-LedgerEntry = Exposure | Happening | Login
+Entry = Exposure | Unchanged | Tracked | Login
+LedgerEntry = Exposure | Unchanged | Happening | Login
 
 
 def event_key(source: str, event_id: str | None) -> str | None:

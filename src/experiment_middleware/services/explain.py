@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ..model.definition import Config
 from ..model.errors import InvalidInput
 from ..transforms import REMOVE, Edit, Media, Pending
-from ..transforms.charset import detect
+from ..transforms.charset import sniff
 from ..transforms.rewriter import rewrite
 from ..transforms.rules import Transform, compile_rule
 from .checks import content_rules
@@ -22,8 +22,7 @@ class Effect(NamedTuple):
 
 def explain(config: Config, registry: Registry, page: bytes) -> list[Effect]:
     """Only the rules for the page's kind. Those of a profile each see what the earlier ones did."""
-    text = detect(page, "", "html").decode(page)[0]
-    media: Media = "json" if text.lstrip().startswith(("{", "[")) else "html"
+    text, media = sniff(page)
     effects = []
     for rules in _rule_lists(config):
         body = text.encode()

@@ -66,6 +66,10 @@ class Figures:
         expected = round(self._sums[tally.EXPECTED, variant_id], 6)
         return ArmFigures(exposures, visitors, conversions, round(revenue, 9) if conversions else 0, squares, expected)
 
+    def unchanged_share(self, variant_id: int) -> float | None:
+        exposures = self._sums[tally.EXPOSURES, variant_id]
+        return min(1, self._sums[tally.UNCHANGED, variant_id] / exposures) if exposures else None
+
     @cached_property
     def arms(self) -> dict[int, ArmFigures]:
         """The variants in the running: those that have visitors, or are due some."""

@@ -13,18 +13,22 @@ from .assignments import Assignments
 from .catalog import Catalog
 from .events import Events
 from .funnels import Funnels
+from .generation import Generation
 from .health import Health
 from .learning import Learning
 from .library import Library
 from .limiter import Limiter
 from .listeners import Listeners
 from .management import Management
+from .model_gate import ModelGate
+from .phrasebook import Phrasebook
 from .profiles import Profiles
 from .promotion import Promotion
 from .recall import Recall
 from .recognition import Recognition
 from .recorder import Recorder
 from .registry import Registry
+from .rewriting import Rewriting
 from .schedule import run_schedule
 from .slow_work import Pace, SlowWork
 from .upkeep import Upkeep
@@ -41,7 +45,11 @@ class Services:
         self.health = health = Health()
         self.listeners = Listeners(registry.hooks, health, background=settings.background)
         self.library = Library(store, self.listeners)
-        self.catalog = Catalog(self.library, settings, file, registry, health)
+        self.gate = ModelGate(registry.language_model, self.library, settings, health)
+        self.phrasebook = Phrasebook(
+            self.library, health, has_model=self.gate.has_model, needs_approval=settings.ai_require_approval
+        )
+        self.catalog = Catalog(self.library, settings, file, registry, self.phrasebook, health)
         self.recognition = Recognition(settings, self.catalog, health)
         self.recorder = Recorder(store, self.catalog, self.listeners, health, settings.queue_size)
         self.recall = Recall(store, health, background=settings.background)
@@ -56,9 +64,14 @@ class Services:
         self.promotion = Promotion(self.library, self.catalog, Pace(self.recorder.written_at), self.listeners)
         self.learning = Learning(self.library, self.catalog, Pace(self.recorder.written_at), health)
         self._slow_work = SlowWork([self.learning, self.promotion], health, background=settings.background)
+        self.generation = Generation(store, self.management, self.gate)
+        self.rewriting = Rewriting(self.library, self.catalog, self.phrasebook, self.gate, settings.ai_timeout, health)
+        # Apart, so that a slow model does not hold up learning or a promotion.
+        self._model_work = SlowWork([self.rewriting], health, background=settings.background)
         chores: list[Callable[[], None]] = [
             partial(run_schedule, self.catalog, self.library),
             self._slow_work.start_due,
+            self._model_work.start_due,
         ]
         self.worker = Worker(
             self.catalog, self.recorder, self.listeners, health, chores, background=settings.background
@@ -78,6 +91,7 @@ class Services:
     def close(self, timeout: float) -> None:
         self.worker.close(timeout)
         self._slow_work.close(timeout)
+        self._model_work.close(min(timeout, 2))
         self.catalog.close()
         self.recall.close()
         self._release()
@@ -91,6 +105,7 @@ class Services:
             self.event_limiter,
             self.access.failures,
             self._slow_work,
+            self._model_work,
             self.listeners,
             self.worker,
         ):

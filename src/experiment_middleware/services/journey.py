@@ -27,6 +27,8 @@ def absorb(plan: Plan, record: VisitorRecord, other: VisitorRecord) -> None:
     """Makes one record of two that turned out to be the same person."""
     for key, count in other.exposures.items():
         record.exposures[key] = record.exposures.get(key, 0) + count
+    for variant_id, count in other.unchanged.items():
+        record.unchanged[variant_id] = record.unchanged.get(variant_id, 0) + count
     record.assignments = _settled(plan, record.assignments + other.assignments)
     record.waiting += other.waiting
     _credit_waiting(plan, record)

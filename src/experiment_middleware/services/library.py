@@ -11,12 +11,20 @@ from ..model.definition import ExperimentSpec
 from ..model.errors import Stale
 from ..model.experiment import Entity, Experiment, Profile
 from ..model.funnel import Funnel, Reward
+from ..model.rewrite import Rewrite, Usage
 from ..storage import Store
 from .listeners import Listeners
 from .repository import Repository, Stored
 from .strategy import Model, model_kind
 
 NO_TENANT = "-"  # owns what belongs to the whole installation; no slug can be spelt so
+
+
+SHARDS = "0123456789abcdef"
+
+
+def rewrite_kind(key: str) -> str:
+    return f"rewrite:{key[0]}"
 
 
 class Tenant(Entity):
@@ -50,11 +58,16 @@ class Library:
         self.profiles = Repository(store, "profile", Profile)
         self.tenants = Repository(store, "tenant", Tenant)
         self.funnels = Repository(store, "funnel", Funnel)
+        self.usage = Repository(store, "usage", Usage)
         self.keys = Repository(store, "key", ApiKey)
         self._secrets = Repository(store, "secrets", Secrets)
 
     def rewards(self, funnel_id: int) -> Repository[Reward]:
         return Repository(self.store, f"reward:{funnel_id}", Reward)
+
+    def rewrites(self, key: str) -> Repository[Rewrite]:
+        """Those whose keys start alike, so that a new one makes workers read only a part of them again."""
+        return Repository(self.store, rewrite_kind(key), Rewrite)
 
     def models(self, experiment_id: int) -> Repository[Model]:
         return Repository(self.store, model_kind(experiment_id), Model)

@@ -1,6 +1,6 @@
 """Creating and changing experiments while the application runs. Callers have checked the role."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from typing import Any
 
 from ..model import lifecycle
@@ -138,7 +138,8 @@ class Management:
         spec = ExperimentSpec.parse(dict(experiment.spec()) | dict(fields))
         if _meaning(spec) == _meaning(experiment.spec()) and not fresh:
             return experiment
-        _check_not_declared(experiment, "edit it there and deploy. Its status can be changed here")
+        if _meaning(spec, experiment.generated) != _meaning(experiment.spec(), experiment.generated):
+            _check_not_declared(experiment, "edit it there and deploy. Its status can be changed here")
         if experiment.status == "archived":
             raise Conflict("an experiment that is archived cannot be edited; reset it first")
         self._check_definition(who, spec)
@@ -164,11 +165,11 @@ class Management:
         return experiment
 
 
-def _meaning(spec: ExperimentSpec) -> object:
+def _meaning(spec: ExperimentSpec, ignored: Container[str] = ()) -> object:
     """A client may send back what it read, in which the defaults are spelt out."""
-    control = control_index(spec.variants) if spec.variants else None
+    control = spec.variants[control_index(spec.variants)].key if spec.variants else None
     variants = [variant.but(control=None, name=variant.name or variant.key) for variant in spec.variants]
-    return spec.definition(), [dict(variant) for variant in variants], control
+    return spec.definition(), [dict(variant) for variant in variants if variant.key not in ignored], control
 
 
 def _toward(experiment: Experiment, status: Status | None) -> tuple[Experiment, str]:

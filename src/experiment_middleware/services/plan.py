@@ -45,6 +45,11 @@ class Version(NamedTuple):
     headers: tuple[tuple[str, str], ...]
     idle_reason: str  # why nothing is rewritten, when there is no transform or it matches nothing
 
+    @property
+    def changes(self) -> bool:
+        """Whether it is meant to, though its profile may be missing."""
+        return self.transform is not None or self.variant.profile is not None
+
 
 class Plan:
     def __init__(
@@ -62,7 +67,7 @@ class Plan:
         self.versions = {
             variant.id: _version(experiment, variant, profiles, registry, prefix) for variant in experiment.variants
         }
-        self.rewrites = any(version.transform for version in self.versions.values())
+        self.rewrites = any(version.changes for version in self.versions.values())
         promoted = experiment.status == "completed" and not experiment.withdrawn_from
         self.winner = self.versions.get(experiment.winner_id or HOLDOUT) if promoted else None
         self._health = health

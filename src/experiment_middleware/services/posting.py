@@ -8,7 +8,7 @@ from ..model.records import Assignment, Event, Outcome, Total, VisitorRecord
 from ..stats.evidence import block_of
 from ..storage import Ledger, Update
 from . import journey
-from .entries import Exposure, Happening, LedgerEntry, Login
+from .entries import Exposure, Happening, LedgerEntry, Login, Unchanged
 from .plan import Plan
 from .tally import ASSIGNED, BLOCK_END, BLOCKS, LAST_EVENT, LAST_EXPOSURE, TRAFFIC, Tally
 
@@ -42,6 +42,9 @@ class Posting:
                 self._expose(entry)
             elif isinstance(entry, Happening):
                 self.posted.append(self._happen(entry))
+            elif isinstance(entry, Unchanged):
+                counts = self.record(entry.visitor).unchanged
+                counts[entry.variant_id] = counts.get(entry.variant_id, 0) + 1
             else:
                 self._log_in(entry)
 

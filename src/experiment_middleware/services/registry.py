@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pluggy
 
 from ..algorithms import Algorithm
+from ..language import LanguageModel
 from ..transforms.rules import RuleKinds, Transform
 
 
@@ -15,3 +16,4 @@ class Registry:
     rule_kinds: RuleKinds
     profiles: Mapping[str, Transform]
     hooks: pluggy.HookRelay  # for the API and the background only
+    language_model: LanguageModel | None = None

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..storage import Store
-from .entries import Entry, Exposure, LedgerEntry, Login, Tracked
+from .entries import Entry, Exposure, LedgerEntry, Login, Tracked, Unchanged
 from .snapshot import Snapshot
 
 
@@ -17,7 +17,7 @@ def route(
     leftovers: list[Tracked] = []
     present = _stored_places(store, snapshot, entries)
     for entry in entries:
-        if isinstance(entry, Exposure):
+        if isinstance(entry, Exposure | Unchanged):
             ledgers[entry.experiment_id].append(entry)
             if entry.visitor in present:
                 present[entry.visitor].add(entry.experiment_id)

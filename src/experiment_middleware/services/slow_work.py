@@ -14,9 +14,9 @@ _QUIET_SECONDS = 10.0  # time alone closes conversion windows, and another proce
 
 class Job(Protocol):
     def due(self) -> list[int]:
-        """The ids of the experiments to work on. Quick, and without I/O."""
+        """The ids of what to work on, usually experiments. Quick, and without I/O."""
 
-    def run(self, experiment_id: int) -> None: ...
+    def run(self, id: int, /) -> None: ...
 
 
 class Pace:

@@ -18,6 +18,7 @@ BLOCKS = "~"  # likewise, for the decision test's sums over all visitors
 ASSIGNED = ("#", "assigned", 0, 0)  # read by every write, so it has a goal to itself
 
 EXPOSURES = "exposures"
+UNCHANGED = "unchanged"  # exposures whose rewrite was skipped
 VISITORS = "visitors"
 EXPECTED = "expected"  # visitors, had each been split by the probabilities in force
 EVENTS = "events"  # raw, whoever sent them
@@ -49,6 +50,8 @@ class Tally:
             self._lessons.visitor(record, sign)
         for (variant_id, day), count in record.exposures.items():
             sums[TRAFFIC, EXPOSURES, variant_id, day] += sign * count
+        for variant_id, count in record.unchanged.items():
+            sums[TRAFFIC, UNCHANGED, variant_id, 0] += sign * count
         for assignment in record.assignments:
             if not assignment.counted:
                 continue

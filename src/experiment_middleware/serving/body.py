@@ -11,6 +11,7 @@ from .compression import compress, decompress
 from .head import Head, Headers
 from .injection import inject
 from .labels import Labels
+from .visit import Visit
 
 _LIGHT_BYTES = 16 * 1024  # parses in about the time that handing it to a thread takes
 
@@ -26,6 +27,7 @@ class Workshop:
 @dataclass(slots=True)
 class Rewrite:
     workshop: Workshop
+    visit: Visit
     head: Head
     media: Media
     transforms: tuple[Transform, ...]
@@ -92,6 +94,8 @@ class Rewrite:
     def _marked(self, skip_reason: str | None) -> Headers:
         if self.idle_reason is not None:
             self.workshop.labels.outcome(self.head, skip_reason)
+        if skip_reason is not None:
+            self.visit.skipped()
         return self.head.headers
 
     def _content_type(self) -> str:

@@ -35,7 +35,9 @@ class Responder:
         self._recognition = services.recognition
         self._labels = labels
         self._inject_tracker = services.settings.inject_tracker
-        self._workshop = Workshop(Rewriter(), labels, services.health, services.settings.max_body_size)
+        self._workshop = Workshop(
+            Rewriter(lambda: services.phrasebook.generation), labels, services.health, services.settings.max_body_size
+        )
 
     def respond(self, visit: Visit, status: int, headers: Headers) -> Reply:
         """Never raises, and leaves `headers` as they are."""
@@ -131,12 +133,14 @@ class Responder:
         tracker: str | None,
     ) -> Reply:
         if not (transforms or tracker):
+            visit.skipped()
             return self._without_body(head, idle_reason)
         coding = head.fields.get("content-encoding", "").strip().lower().removeprefix("identity")
         if obstacle := self._obstacle(head, coding):
+            visit.skipped()
             return self._without_body(head, obstacle if transforms else idle_reason)
         if visit.request.method != "HEAD":
-            return Rewrite(self._workshop, head, media, transforms, idle_reason, tracker, coding)
+            return Rewrite(self._workshop, visit, head, media, transforms, idle_reason, tracker, coding)
         head.drop(("content-length",))
         if not transforms:
             return self._without_body(head, idle_reason)

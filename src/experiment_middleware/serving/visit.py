@@ -6,7 +6,7 @@ from ..assignment.visitor import Holdings, Visitor
 from ..model.clock import now
 from ..model.definition import SERVER_ERROR
 from ..services.enrol import Placement
-from ..services.entries import Happening
+from ..services.entries import Happening, Unchanged
 from ..services.hub import Services
 from ..services.participation import Participation, choice_of
 from ..services.plan import Choice, Plan
@@ -133,6 +133,14 @@ class Visit:
             self._failed = True
             plans = tuple(placement.plan for placement in self.placements.values())
             self.track(Happening(SERVER_ERROR, now(), None, detail={"source": "middleware"}), plans)
+
+    def skipped(self) -> None:
+        """The response went out unchanged, which dilutes the variants that should have changed it."""
+        if self._participation and not self.unseen:
+            for plan in self.match.plans:
+                placement = self.placements.get(plan.id) if plan.rewrites else None
+                if placement and (version := plan.versions.get(placement.held.variant_id)) and version.changes:
+                    self._services.recorder.add(Unchanged(plan.id, self._participation.visitor.id, version.id))
 
     def identify(self, user_id: str) -> None:
         if participation := self.participation():

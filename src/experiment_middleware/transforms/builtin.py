@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from copy import deepcopy
 from typing import TYPE_CHECKING, Any
 
-from ..model.errors import InvalidInput, suggest
+from ..model.errors import InvalidInput
 from ..model.plugin import hookimpl
-from .protocol import REMOVE, Edit, Pending, RuleKind
+from .ai import OPTIONS, AIEdit, read_task
+from .protocol import REMOVE, Edit, RuleKind
 
 if TYPE_CHECKING:
     from selectolax.lexbor import LexborNode
@@ -17,7 +18,6 @@ Rule = Mapping[str, Any]
 _ATTRIBUTE = re.compile(r"[A-Za-z_:@][A-Za-z0-9_:.@-]*")
 # Their content is written out as it is, with no character references.
 _RAW_TEXT = frozenset({"script", "style", "noscript", "iframe", "noembed", "noframes", "xmp"})
-_AI_OPTIONS = {"translate": "language", "shorten": "max_length", "rewrite_tone": "tone", "custom": "instruction"}
 
 
 def _string(rule: Rule, key: str) -> str:
@@ -34,7 +34,7 @@ def _check_remove(rule: Rule) -> None:
 def _html_text(rule: Rule) -> Edit:
     text = _string(rule, "text")
     if "attribute" in rule:
-        return _set_attribute(_string(rule, "attribute"), text)
+        return _set_attribute(_attribute(rule), text)
 
     def set_text(node: "LexborNode") -> None:
         node.inner_html = ""
@@ -50,10 +50,13 @@ def _inert(text: str, tag: str | None) -> str:
     return re.sub(r"(?i)<(?=/style)", r"\\3c ", text) if tag == "style" else text.replace("<", "&lt;")
 
 
-def _set_attribute(name: str, text: str) -> Edit:
-    if not _ATTRIBUTE.fullmatch(name):
+def _attribute(rule: Rule) -> str:
+    if not _ATTRIBUTE.fullmatch(name := _string(rule, "attribute")):
         raise InvalidInput("must be the name of an attribute, such as href", "attribute")
+    return name
 
+
+def _set_attribute(name: str, text: str) -> Edit:
     def set_attribute(node: "LexborNode") -> None:
         node.attrs[name] = text
 
@@ -84,33 +87,23 @@ def _json_remove(rule: Rule) -> Edit:
     return lambda old: REMOVE
 
 
-def _ai(rule: Rule) -> Edit:
-    """Checks the rule. No rewrite is ever ready without a model, so what it selects is served unchanged."""
-    task = _string(rule, "ai").lower()
-    if (option := _AI_OPTIONS.get(task)) is None:
-        raise InvalidInput(f"unknown task; {suggest(task, _AI_OPTIONS)}", "ai")
-    if option not in rule:
-        raise InvalidInput(f'is required by ai = "{task}"', option)
-    if option != "max_length":
-        _string(rule, option)
-    elif type(rule[option]) is not int or rule[option] < 1:
-        raise InvalidInput("must be a whole number above 0", option)
+def _html_ai(rule: Rule) -> Edit:
+    return AIEdit(read_task(rule), True, _attribute(rule) if "attribute" in rule else None)
 
-    def wait(match: Any) -> None:
-        raise Pending
 
-    return wait
+def _json_ai(rule: Rule) -> Edit:
+    return AIEdit(read_task(rule), False)
 
 
 @hookimpl
 def experiments_rule_kinds() -> list[RuleKind]:
-    ai_options = tuple(_AI_OPTIONS.values())
+    ai_options = tuple(OPTIONS.values())
     return [
         RuleKind("text", "html", _html_text, options=("attribute",)),
         RuleKind("html", "html", _html_markup),
         RuleKind("remove", "html", _html_remove),
-        RuleKind("ai", "html", _ai, options=ai_options),
+        RuleKind("ai", "html", _html_ai, options=(*ai_options, "attribute")),
         RuleKind("value", "json", _json_value),
         RuleKind("remove", "json", _json_remove),
-        RuleKind("ai", "json", _ai, options=ai_options),
+        RuleKind("ai", "json", _json_ai, options=ai_options),
     ]

@@ -53,6 +53,12 @@ def detect(body: bytes, content_type: str, media: Media) -> Charset:
     return Charset(b"", "ascii" if body.isascii() else "utf-8")
 
 
+def sniff(body: bytes, content_type: str = "") -> tuple[str, Media]:
+    """The text and kind of a saved page."""
+    text = detect(body, content_type, "html").decode(body)[0]
+    return text, "json" if text.lstrip().startswith(("{", "[")) else "html"
+
+
 def _codec(label: str) -> str | None:
     import webencodings
 

@@ -1,28 +1,47 @@
 """Applies transforms to a body, and remembers the results for bodies that repeat."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from .charset import detect
 from .html import rewrite_html
 from .json import rewrite_json
-from .protocol import Media
+from .protocol import Edit, Media, Pending
 from .rules import Transform
 
 _MEMORY_BYTES = 16 * 1024 * 1024
 _MAX_SIGHTINGS = 4096
 
-_Key = tuple[tuple[Transform, ...], str, bytes]
+_Key = tuple[tuple[Transform, ...], str, bytes, int]
+
+
+class _Waits:
+    """Lets the other edits run after one is pending, so that one request asks for all of a page's texts."""
+
+    pending = False
+
+    def through(self, edit: Edit) -> Edit:
+        def run(match: Any) -> Any:
+            try:
+                return edit(match)
+            except Pending:
+                self.pending = True
+                return match
+
+        return run
 
 
 def rewrite(body: bytes, content_type: str, media: Media, transforms: Sequence[Transform]) -> bytes | None:
     """The new body, or None if nothing matched."""
     text, charset = detect(body, content_type, media).decode(body)
-    whole = sum(transforms, Transform())
+    whole, waits = sum(transforms, Transform()), _Waits()
     new = None
     if media == "html" and whole.html:
-        new = rewrite_html(text, whole.html)
+        new = rewrite_html(text, [(selector, waits.through(edit)) for selector, edit in whole.html])
     elif media == "json" and whole.json:
-        new = rewrite_json(text, whole.json)
+        new = rewrite_json(text, [(path, waits.through(edit)) for path, edit in whole.json])
+    if waits.pending:
+        raise Pending
     for function in whole.functions:
         if (result := function(text if new is None else new, media)) is not None:
             new = result
@@ -32,16 +51,18 @@ def rewrite(body: bytes, content_type: str, media: Media, transforms: Sequence[T
 class Rewriter:
     """A body is remembered the second time that it comes, so pages that always differ displace nothing."""
 
-    def __init__(self) -> None:
+    def __init__(self, generation: Callable[[], int]) -> None:
+        """`generation` changes when the same transform may give another result."""
+        self._generation = generation
         self._results: dict[_Key, bytes | None] = {}
         self._sightings: set[int] = set()
         self._size = 0
 
     def knows(self, body: bytes, content_type: str, transforms: tuple[Transform, ...]) -> bool:
-        return (transforms, content_type, body) in self._results
+        return (transforms, content_type, body, self._generation()) in self._results
 
     def rewrite(self, body: bytes, content_type: str, media: Media, transforms: tuple[Transform, ...]) -> bytes | None:
-        key = (transforms, content_type, body)
+        key = (transforms, content_type, body, self._generation())
         try:
             return self._results[key]
         except KeyError:

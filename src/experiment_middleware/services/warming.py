@@ -1,0 +1,61 @@
+"""Finds and makes the rewrites that given pages need."""
+
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+
+from ..model.clock import SECOND, now
+from ..model.errors import InvalidInput, ModelFailed
+from ..model.rewrite import Rewrite, Task
+from ..transforms import Pending
+from ..transforms.ai import with_phrasebook
+from ..transforms.charset import sniff
+from ..transforms.rewriter import rewrite
+from ..transforms.rules import Transform
+from .hub import Services
+from .rewriting import Rewriting
+
+_ATTEMPTS = 4
+_MAX_WAIT_SECONDS = 120
+
+
+def missing(
+    services: Services, tenant: str, transforms: Sequence[Transform], pages: Sequence[tuple[bytes, str]]
+) -> list[Rewrite]:
+    """`pages` are bodies with their content types."""
+    wanted: dict[str, Rewrite] = {}
+
+    def look_up(task: Task, source: str) -> str | None:
+        known = services.phrasebook.known(tenant, task.key_for(source))
+        if known and known.status == "ready":
+            return known.text
+        item = Rewrite.wanted(tenant, task, source)
+        wanted[item.key] = item
+        return None
+
+    for transform in transforms:
+        for body, content_type in pages:
+            try:
+                with suppress(Pending):
+                    rewrite(body, content_type, sniff(body, content_type)[1], [with_phrasebook(transform, look_up)])
+            except (ValueError, RecursionError, OverflowError) as error:
+                raise InvalidInput(f"a page cannot be rewritten: {error}") from None
+    return list(wanted.values())
+
+
+def make_patiently(rewriting: Rewriting, wanted: Rewrite) -> Rewrite:
+    """Sits out short rests and retries. Raises if the model keeps failing, or the budget is spent."""
+    for _ in range(_ATTEMPTS):
+        try:
+            made = rewriting.make(wanted)
+            wait = (made.retry_at - now()) / SECOND
+            if made.status != "waiting" or not made.failures or wait > _MAX_WAIT_SECONDS:
+                return made
+        except ModelFailed as error:
+            if (wait := error.retry_after or 1) > _MAX_WAIT_SECONDS:
+                raise
+        time.sleep(max(wait, 0))
+    made = rewriting.make(wanted)
+    if made.status == "waiting" and made.reason:
+        raise ModelFailed(made.reason)
+    return made
