@@ -117,6 +117,7 @@ def main():
             continue
         for title in [title for title in ("c", "numbers", "mushroom") if title in known]:
             missed += costs(title, known[title][0](0))
+        missed += costs("wide", worlds.wide(0))
     if missed:
         raise SystemExit("Missed:\n" + "\n".join(missed))
 

@@ -63,6 +63,16 @@ def numbers(seed):
     return stream(contexts, np.c_[0.12 - 0.1 * old, 0.02 + 0.1 * old, 0.06 + 0 * old], seed, STEPS // 2)
 
 
+def wide(seed):
+    """For timing: the most keys that a context may have, a fifth of them numbers."""
+    random = np.random.default_rng([seed, 4])
+    contexts = [
+        {f"key{n}": f"v{random.integers(3)}" if n % 5 else random.lognormal(5, 2) for n in range(50)}
+        for _ in range(5000)
+    ]
+    return stream(contexts, np.full((len(contexts), 3), 0.05), seed, 5000)
+
+
 def upworthy(path):
     """One test for each seed, at its measured click rates and its own number of impressions."""
     tests = defaultdict(list)

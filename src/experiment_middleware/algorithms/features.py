@@ -29,7 +29,8 @@ def terms(context: Context) -> Terms:
             labels.append((name, crc32(b"1" if value else b"0", name ^ _FLAG)))
         elif isinstance(value, (int, float)) and -math.inf < value < math.inf:
             # Linear near 0 and logarithmic beyond: an age, a price and a timestamp all keep their precision.
-            numbers.append((name, math.asinh(min(max(value, -_LARGEST), _LARGEST))))
+            bounded = value if abs(value) < _LARGEST else _LARGEST if value > 0 else -_LARGEST
+            numbers.append((name, math.asinh(bounded)))
     return Terms(labels, numbers)
 
 
@@ -40,4 +41,5 @@ def deviation(mean: float, mean_square: float) -> float:
 
 
 def standardised(number: float, mean: float, scale: float) -> float:
-    return min(max((number - mean) * scale, -MAX_DEVIATIONS), MAX_DEVIATIONS)
+    score = (number - mean) * scale
+    return score if abs(score) < MAX_DEVIATIONS else math.copysign(MAX_DEVIATIONS, score)

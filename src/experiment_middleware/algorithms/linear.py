@@ -43,13 +43,14 @@ def policy(arms: Sequence[Arm], state: State | None, exploration: float) -> Poli
     scales, change = _standardisation(columns, sums.grams.sum(axis=0))
     in_use = sums.grams.sum(axis=0).diagonal() > 0  # a value that only erased visitors had is unseen again
     places = {name: place for name, place in columns.places.items() if in_use[place]}
-    folded, buckets, width = columns.folded, columns.buckets, len(columns.names)
+    by_label = {value: place for (_, kind, value), place in places.items() if kind == LABEL}
+    buckets, width = columns.buckets, len(columns.names)
 
     def features(context: Context) -> Floats:
         x, (labels, numbers) = np.zeros(width), terms(context)
         x[0] = 1.0
         for key, value in labels:
-            if place := places.get((key, BUCKET, value % buckets) if key in folded else (key, LABEL, value)):
+            if place := by_label.get(value) or places.get((key, BUCKET, value % buckets)):
                 x[place] = 1.0
         for key, number in numbers:
             if key in scales:
