@@ -1,6 +1,6 @@
 """A/B tests for an existing ASGI or WSGI application, with no service to run."""
 
-from .asgi import ASGIMiddleware
+from .asgi import ASGIMiddleware, ASGIReporting
 from .experiments import Experiments
 from .model.errors import (
     ConfigError,
@@ -13,10 +13,11 @@ from .model.errors import (
 )
 from .model.plugin import hookimpl
 from .services.plan import Choice
-from .wsgi import WSGIMiddleware
+from .wsgi import WSGIMiddleware, WSGIReporting
 
 __all__ = [
     "ASGIMiddleware",
+    "ASGIReporting",
     "Choice",
     "ConfigError",
     "Experiments",
@@ -27,5 +28,6 @@ __all__ = [
     "StoreRefused",
     "StoreUnavailable",
     "WSGIMiddleware",
+    "WSGIReporting",
     "hookimpl",
 ]

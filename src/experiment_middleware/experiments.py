@@ -5,6 +5,7 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any, Self, Unpack
 
+from . import reporting
 from .api.app import Application
 from .model import config_file
 from .model.config_file import ConfigSource
@@ -38,14 +39,19 @@ class Experiments:
             declared.check_file(file, registry)
             for warning in declared.warnings(file, has_model=registry.language_model is not None):
                 log.warning("%s", warning)
-        if self.settings.reporting:
-            log.warning("option reporting: this release has no reporting pages")
         self.services = Services(self.settings, file, registry, self.plugins.store(self.settings.database))
         self.desk = Desk(self.services)
-        self.application = Application(self.services, self.plugins.routes())
+        self.application = self._application(self.settings.mount, pages=self.settings.reporting)
         self._calls = Calls(self.services, self.desk)
         self.plugins.announce(self)
         self.services.load()
+
+    def _application(self, mount: str, *, pages: bool) -> Application:
+        return Application(self.services, [*self.plugins.routes(), *(reporting.routes() if pages else ())], mount)
+
+    def standalone(self) -> Application:
+        """The pages and the JSON API at the root, for `ASGIReporting` and `WSGIReporting`."""
+        return self._application("", pages=True)
 
     def variant(
         self,
@@ -89,18 +95,13 @@ class Experiments:
     ) -> str:
         """`url` with a signed parameter that forces this variant and records nothing. Reads the store."""
         site = self.services.catalog.site(tenant or self.settings.home_tenant)
-        return preview_url(site, site.plan(key), variant, url, expires_in)
+        return ("" if url else self.settings.site_url or "") + preview_url(
+            site, site.plan(key), variant, url, expires_in
+        )
 
     def health(self) -> dict[str, Any]:
         """This process's queue, and its counts of what was written, dropped or failed."""
-        services = self.services
-        return {
-            "ready": services.catalog.snapshot.keys is not None,
-            "queued": services.recorder.waiting,
-            "rewrites_waiting": services.phrasebook.backlog,
-            "last_write": services.recorder.last_write,
-            **services.health.counters,
-        }
+        return self.services.condition()
 
     def flush(self, timeout: float = FLUSH_SECONDS) -> bool:
         """Waits until the queue is stored. False if the store did not take it in time."""

@@ -89,7 +89,7 @@ class Plugins:
         kinds = self._gather("rule_kinds", lambda found: (((kind.media, kind.name), kind) for kind in found))
         algorithms = self._gather("algorithms", lambda found: ((item.name.upper(), item) for item in found))
         profiles = self._gather("profiles", lambda found: (_profile(name, item, kinds) for name, item in found.items()))
-        return Registry(algorithms, kinds, profiles, self.manager.hook)
+        return Registry(algorithms, kinds, profiles, self.manager.hook, self.hooks_by_plugin())
 
     def routes(self) -> list[Route]:
         return list(self._gather("routes", lambda found: (((item.method, item.path), item) for item in found)).values())

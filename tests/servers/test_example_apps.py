@@ -76,15 +76,21 @@ def test_the_demo(tmp_path):
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             welcome = "".join(process.stdout.readline() for _ in range(3))
-            key, exposures = re.search(r"x-api-key: (\S+)' (\S+)", welcome).groups()
+            key, results = re.search(r"x-api-key: (\S+)' (\S+)", welcome).groups()
             with http(
                 re.search(r"http://127.0.0.1:\d+", welcome)[0], headers=NAVIGATE, follow_redirects=True
             ) as browser:
                 assert browser.get("/").headers["x-cachely-assignments"].count(",") == 1
                 assert "Harbour" in browser.get("/coffee/harbour").text
                 assert "Thank you" in browser.post("/coffee/harbour/buy").text
-                assert browser.get("/counts").text.count("<td>1</td><td>1</td><td>1</td>") == 1
-                assert browser.get(exposures, headers={"x-api-key": key}).json()["totalExposures"] == 1
+                overview = browser.get(re.search(r"\S+sign-in\S+", welcome)[0]).text
+                assert [word in overview for word in ("Winner", "No clear difference", "Bandit", "Simulated")] == [
+                    True
+                ] * 4
+                assert "Simulated" in browser.get("/_experiments/funnels/1").text
+                assert (
+                    browser.get(results, headers={"x-api-key": key}).json()["data"]["decision"]["verdict"] == "winner"
+                )
         finally:
             process.send_signal(signal.SIGINT)
     assert process.returncode == 0

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from io import BytesIO
 from typing import Any
+from urllib.parse import quote
 
 from werkzeug.exceptions import HTTPException, MethodNotAllowed
 from werkzeug.routing import Map, Rule
@@ -15,7 +16,7 @@ from ..assignment.request import Request
 from ..model import errors
 from ..services.hub import Services
 from . import json_api, public, tracker
-from .call import SMALL_BODY, Call, Route, plain_error
+from .call import SMALL_BODY, Call, Route
 from .endpoint import enveloped_error
 
 _STATUSES = (
@@ -33,12 +34,16 @@ _RETRY_SECONDS = 5
 
 
 class Application:
-    def __init__(self, services: Services, from_plugins: Sequence[Route]) -> None:
+    def __init__(self, services: Services, more: Sequence[Route], mount: str) -> None:
+        """With an empty `mount` it stands alone, without the routes at a host's root."""
         settings = services.settings
         self._services = services
-        self._mount = settings.mount
-        mounted = [*tracker.routes(settings), *json_api.routes(), *from_plugins]
-        self._routes = [*public.routes(settings), *(replace(item, path=settings.mount + item.path) for item in mounted)]
+        self._mount = mount
+        mounted = [*tracker.routes(settings), *json_api.routes(), *more]
+        self._routes = [
+            *(public.routes(settings) if mount else ()),
+            *(replace(item, path=mount + item.path) for item in mounted),
+        ]
         rules = [Rule(route.path, methods=[route.method], endpoint=index) for index, route in enumerate(self._routes)]
         self._map = Map(rules, merge_slashes=False, strict_slashes=False).bind("")
         self.prefixes = (settings.mount, settings.events_path, f"{settings.api_root}/tenants/")
@@ -64,29 +69,46 @@ class Application:
         except MethodNotAllowed as error:
             allowed = sorted(error.valid_methods or ())
             route = self._match(allowed[0], sender.path)[0]
-            response = route.error(errors.InvalidInput(f"the method must be one of: {', '.join(allowed)}"), 405)
+            response = self._error(
+                route, sender, errors.InvalidInput(f"the method must be one of: {', '.join(allowed)}"), 405
+            )
             response.headers["allow"] = ", ".join(allowed)
         except HTTPException:
-            render = enveloped_error if sender.path.startswith(f"{self._mount}/api") else plain_error
-            return render(errors.NotFound("no such route"), 404)
+            route = self._owner_of_unknown(sender.path)
+            response = self._error(route, sender, errors.NotFound("no such route"), 404)
         else:
             request = WerkzeugRequest(_with_body(environ, body or b""), populate_request=False)
             try:
-                response = route.handler(Call(self._services, sender, request, body, route.body_limit), **arguments)
+                response = route.handler(
+                    Call(self._services, sender, request, body, route.body_limit, self._mount), **arguments
+                )
             except Exception as error:
-                response = self._failure(route, error)
+                response = self._failure(route, sender, error)
         response.headers.update({"x-content-type-options": "nosniff", **route.headers})
         return response
 
-    def _failure(self, route: Route, error: Exception) -> Response:
+    def _owner_of_unknown(self, path: str) -> Route:
+        """A route whose errors look as this path's should."""
+        in_api = path.startswith(f"{self._mount}/api")
+        fitting = (item for item in self._routes if (item.error is enveloped_error if in_api else item.page_error))
+        return next(fitting, Route("GET", path, Response))
+
+    def _error(self, route: Route, sender: Request, error: Exception, status: int) -> Response:
+        if route.page_error:
+            return route.page_error(error, status, quote(sender.root) + self._mount)
+        return route.error(error, status)
+
+    def _failure(self, route: Route, sender: Request, error: Exception) -> Response:
         status = next((status for kind, status in _STATUSES if isinstance(error, kind)), None)
         if status is None:
             # A plugin's store may raise anything when it is down. Its words may name hosts, so they are only logged.
             self._services.health.failure(f"{route.method} {route.path} failed", error)
-            response = route.error(errors.StoreUnavailable("the store is unavailable; try again shortly"), 503)
+            response = self._error(
+                route, sender, errors.StoreUnavailable("the store is unavailable; try again shortly"), 503
+            )
             response.headers["retry-after"] = str(_RETRY_SECONDS)
             return response
-        response = route.error(error, status)
+        response = self._error(route, sender, error, status)
         if isinstance(error, errors.RateLimited | errors.ModelUnavailable) and error.retry_after:
             response.headers["retry-after"] = str(math.ceil(error.retry_after))
         if isinstance(error, errors.Unauthorized):

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NoReturn
+from urllib.parse import quote
 
 from pydantic.alias_generators import to_camel
 from werkzeug.wrappers import Request as WerkzeugRequest
@@ -29,6 +30,17 @@ class Call:
     request: WerkzeugRequest
     raw_body: bytes | None  # None if it never arrived whole
     body_limit: int
+    mount: str
+
+    @property
+    def base(self) -> str:
+        """What a link to one of our mounted routes starts with."""
+        return quote(self.sender.root) + self.mount
+
+    @property
+    def site_url(self) -> str:
+        """What a link to one of the host's pages starts with."""
+        return self.services.settings.site_url or (quote(self.sender.root) if self.mount else "")
 
     @cached_property
     def who(self) -> Principal:
@@ -109,3 +121,4 @@ class Route:
     error: Callable[[Exception, int], Response] = plain_error
     headers: Mapping[str, str] = field(default_factory=dict)  # on every answer, errors included
     body_limit: int = SMALL_BODY
+    page_error: Callable[[Exception, int, str], Response] | None = None  # in place of `error`; also gets the base

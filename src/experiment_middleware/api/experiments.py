@@ -98,7 +98,9 @@ def preview_treatment(call: Call, id: str, tid: str, query: PreviewQuery) -> Lin
     site = call.services.catalog.site(call.who.tenant)
     plan = site.plan(id)
     variant = plan.experiment.variant(id_or_key(TREATMENT, tid))
-    return LinkView(url=preview_url(site, plan, variant.key, query.url, query.expires_in, call.sender.root))
+    return LinkView(
+        url=("" if query.url else call.site_url) + preview_url(site, plan, variant.key, query.url, query.expires_in)
+    )
 
 
 _ONE = "/api/experiments/<id>"

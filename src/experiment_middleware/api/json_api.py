@@ -1,7 +1,6 @@
 """All of the JSON API."""
 
 from functools import cache
-from urllib.parse import quote
 
 from werkzeug.wrappers import Response
 
@@ -25,7 +24,7 @@ def routes() -> list[Route]:
 
     def document(call: Call) -> Response:
         """Open to all: it says nothing about any tenant."""
-        server = {"url": f"{quote(call.sender.root)}{call.services.settings.mount}/api"}
+        server = {"url": f"{call.base}/api"}
         return json_response(describe() | {"servers": [server]})
 
     return [*(endpoint.route() for endpoint in ENDPOINTS), Route("GET", "/api/openapi.json", document, enveloped_error)]

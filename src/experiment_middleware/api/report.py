@@ -8,6 +8,7 @@ from ..model.experiment import HOLDOUT, Variant
 from ..services import significance, tally
 from ..services.figures import ArmFigures, Figures
 from ..services.hub import Services
+from ..services.plan import Plan
 from ..services.verdict import Guardrail, judge
 from ..stats import classical, sequential
 from . import result_views as views
@@ -19,20 +20,19 @@ def results(
 ) -> views.ResultsView:
     plan = services.catalog.site(tenant).plan(name)
     figures = Figures.read(plan.experiment, services.store.ledger(plan.id), query.goal, now())
-    steady = not (plan.experiment.split_moved or plan.adaptive)
-    shares = dict(plan.split.probabilities)
-    if plan.strategy.policy and (visitors := sum(arm.expected for arm in figures.arms.values())):
-        shares = {id: figures.arm(id).expected / visitors for id in shares}  # they differ by visitor, so the mean
-    return _Report(figures, shares, steady, variant_prefix).view(query.method)
+    return Report(plan, figures, variant_prefix).view(query.method)
 
 
-class _Report:
-    def __init__(self, figures: Figures, shares: dict[int, float], steady: bool, prefix: str) -> None:
+class Report:
+    def __init__(self, plan: Plan, figures: Figures, prefix: str = names.TREATMENT) -> None:
         self._figures = figures
         self._experiment = figures.experiment
-        self._shares = shares
-        self._steady = steady
+        self._steady = not (plan.experiment.split_moved or plan.adaptive)
         self._prefix = prefix
+        self._shares = dict(plan.split.probabilities)
+        if plan.strategy.policy and (visitors := sum(arm.expected for arm in figures.arms.values())):
+            # They differ by visitor, so this is the mean.
+            self._shares = {id: figures.arm(id).expected / visitors for id in self._shares}
 
     def _id(self, variant_id: int) -> str:
         return names.spell(self._prefix, variant_id)

@@ -73,4 +73,7 @@ class Keys:
         self.cookie = Seal(secrets, "cookie")
         self.assignment = Seal(secrets, "assignment")
         self.preview = Seal(secrets, "preview")
+        self.session = Seal(secrets, "session")
+        self.sign_in = Seal(secrets, "sign-in")
+        self.form = Seal(secrets, "form")
         self.shown = Seal(secrets, "shown")

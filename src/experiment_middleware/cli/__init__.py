@@ -5,6 +5,7 @@ import click
 from . import access, data, experiments, files, language, results
 from .demo import demo
 from .plugins import list_plugins
+from .serve import serve
 from .simulate import simulate
 from .warm import warm
 
@@ -20,6 +21,7 @@ from .warm import warm
         *data.COMMANDS,
         simulate,
         list_plugins,
+        serve,
         demo,
     ]
 )

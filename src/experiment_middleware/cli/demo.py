@@ -24,34 +24,33 @@ def demo(port: int | None) -> None:
     import uvicorn
 
     from ..demo.shop import CONFIG, Shop
+    from ..demo.simulation import simulate
 
     key = secrets.token_urlsafe(18)
-    with (
-        _listen(port) as listener,
-        TemporaryDirectory(prefix="experiments-demo-") as folder,
-        Experiments(CONFIG, database=f"sqlite:///{folder}/demo.db", admin_key=key) as experiments,
-    ):
-        url = f"http://{_LOOPBACK}:{listener.getsockname()[1]}"
-        click.echo(_welcome(url, key, experiments.settings))
-        server = uvicorn.Server(uvicorn.Config(Shop(experiments).application(), log_level="warning"))
-        with suppress(KeyboardInterrupt):
-            server.run([listener])
+    with listen(_LOOPBACK, port) as listener, TemporaryDirectory(prefix="experiments-demo-") as folder:
+        url, database = f"http://{_LOOPBACK}:{listener.getsockname()[1]}", f"sqlite:///{folder}/demo.db"
+        click.echo("Simulating two weeks of visitors...", err=True)
+        simulate(database)
+        with Experiments(CONFIG, database=database, admin_key=key, reporting=True) as experiments:
+            shop = Shop(experiments)
+            click.echo(_welcome(url, shop.sign_in_path(), key, experiments.settings))
+            with suppress(KeyboardInterrupt):
+                uvicorn.Server(uvicorn.Config(shop.application(), log_level="warning")).run([listener])
 
 
-def _listen(port: int | None) -> socket.socket:
+def listen(host: str, port: int | None) -> socket.socket:
     try:
-        return socket.create_server((_LOOPBACK, _USUAL_PORT if port is None else port))
+        return socket.create_server((host, _USUAL_PORT if port is None else port))
     except OSError as error:
         if port is None:
-            return _listen(0)
-        raise click.ClickException(f"port {port} cannot be used: {error.strerror}") from None
+            return listen(host, 0)
+        raise click.ClickException(f"{host}, port {port}, cannot be used: {error.strerror}") from None
 
 
-def _welcome(url: str, key: str, settings: Settings) -> str:
-    exposures = f"{url}{settings.api_root}/tenants/{settings.home_tenant}/ai-experiments/headline/exposures"
+def _welcome(url: str, sign_in: str, key: str, settings: Settings) -> str:
     return (
-        f"The shop:    {url}/\n"
-        f"Its counts:  {url}/counts\n"
-        f"As JSON:     curl -H 'x-api-key: {key}' {exposures}\n"
+        f"The shop:     {url}/\n"
+        f"The results:  {url}{sign_in}\n"
+        f"As JSON:      curl -H 'x-api-key: {key}' {url}{settings.mount}/api/experiments/headline/results\n"
         "Press Ctrl-C to stop."
     )

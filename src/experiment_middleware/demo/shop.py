@@ -13,7 +13,9 @@ from starlette.templating import Jinja2Templates
 
 from ..asgi import ASGIMiddleware
 from ..experiments import Experiments
-from ..services.counts import exposure_counts
+from ..model.access import Principal
+from ..reporting.signin import sign_in_path
+from ..services.access import ADMIN_KEY
 
 HERE = Path(__file__).parent
 CONFIG = HERE / "experiments.toml"
@@ -47,7 +49,7 @@ class Shop:
                 Route("/coffee/{slug}", self.coffee),
                 Route("/coffee/{slug}/buy", self.buy, methods=["POST"]),
                 Route("/thanks", self.thanks),
-                Route("/counts", self.counts),
+                Route("/results", self.results),
                 Route("/new-visitor", self.new_visitor, methods=["POST"]),
                 Mount("/static", StaticFiles(directory=HERE / "static")),
             ]
@@ -68,12 +70,14 @@ class Shop:
     def thanks(self, request: Request) -> Response:
         return self._page(request, "thanks.html")
 
-    def counts(self, request: Request) -> Response:
-        experiments = self._experiments
-        experiments.flush()
-        plans = experiments.services.catalog.site(experiments.settings.home_tenant).recording.values()
-        tables = [(plan.experiment, exposure_counts(experiments.services.store, plan, None)) for plan in plans]
-        return self._page(request, "counts.html", tables=tables)
+    def results(self, request: Request) -> Response:
+        return RedirectResponse(self.sign_in_path(), 303)
+
+    def sign_in_path(self) -> str:
+        services = self._experiments.services
+        return services.settings.mount + sign_in_path(
+            services, Principal(services.settings.home_tenant, "admin", ADMIN_KEY)
+        )
 
     def new_visitor(self, request: Request) -> Response:
         response = RedirectResponse("/", 303)

@@ -25,6 +25,7 @@ class Principal(NamedTuple):
     tenant: str
     role: Role
     actor: str
+    key_id: int | None = None  # of the stored key that they came with
 
     def require(self, permission: Permission) -> None:
         if permission not in GRANTS[self.role]:

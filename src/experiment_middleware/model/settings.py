@@ -30,6 +30,7 @@ class Options(TypedDict, total=False):
     mount: str | None
     api_root: str | None
     reporting: bool | None
+    site_url: str | None
     identity: Literal["auto", "fingerprint"] | None
     user_id: Callable[[Any], object] | None
     attributes: Callable[[Any], Mapping[str, Any] | None] | None
@@ -70,6 +71,11 @@ _Path = Annotated[
     matching(re.compile(r"(/[A-Za-z0-9_.~-]+)+/?"), 'a path such as "/_experiments"'),
     AfterValidator(lambda path: path.rstrip("/")),
 ]
+_SiteURL = Annotated[
+    str,
+    matching(re.compile(r"(https?://|/)[^\s?#]*"), 'a URL such as "https://shop.example"'),
+    AfterValidator(lambda url: url.rstrip("/")),
+]
 _Lower = AfterValidator(str.lower)
 _Domain = Annotated[str, matching(re.compile(r"[A-Za-z0-9.-]{1,253}"), "a domain such as example.com")]
 _FROM_CODE_ONLY = ("user_id", "attributes", "consent", "proxy_roles", "plugins")
@@ -85,6 +91,7 @@ class Settings(Value):
     mount: _Path = "/_experiments"
     api_root: _Path = "/api"
     reporting: bool = False
+    site_url: _SiteURL | None = None
     identity: Annotated[Literal["auto", "fingerprint"], one_of(["auto", "fingerprint"])] = "auto"
     user_id: _Function | None = None
     attributes: _Function | None = None

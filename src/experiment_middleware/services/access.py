@@ -5,6 +5,7 @@ from hashlib import sha256
 from hmac import compare_digest
 
 from ..assignment.request import Request
+from ..assignment.signing import Seal
 from ..model.access import GRANTS, ApiKey, Principal, Role
 from ..model.clock import utc_now
 from ..model.errors import Conflict, Forbidden, InvalidInput, Unauthorized
@@ -20,6 +21,7 @@ from .recognition import CallbackFailed, Recognition
 from .registry import Registry
 from .repository import differences, retried
 
+ADMIN_KEY = "admin_key"  # what the history calls whoever has it
 _TOKEN_START = "xm_"
 
 
@@ -42,11 +44,10 @@ class Access:
         self._health = health
 
     def authenticate(self, request: Request) -> Principal:
-        scheme, _, bearer = request.header("authorization").partition(" ")
-        if token := (bearer if scheme.lower() == "bearer" else request.header("x-api-key")).strip():
+        if token := presented_key(request):
             return self.by_token(token, request)
-        if principal := self._by_login(request):
-            _refuse_other_sites(request)
+        if principal := self.by_login(request):
+            refuse_other_sites(request)
             return principal
         raise Unauthorized("send a key in `Authorization: Bearer` or `x-api-key`")
 
@@ -56,16 +57,31 @@ class Access:
         tenant = token.removeprefix(_TOKEN_START).rpartition("_")[0]
         key = self._library.keys.find(tenant, _digest(token)) if KEY.fullmatch(tenant) else None
         if key and not key.revoked_at:
-            return Principal(key.tenant, key.role, f"{key.name} ({spell(API_KEY, key.id)})")
+            return _holder(key)
         network = network_of(request.address(self._settings.client_ip_header))
         self.failures.check(pepper, network)
         admin_key = self._settings.admin_key
         if admin_key and compare_digest(token.encode("latin-1", "replace"), admin_key.encode()):
-            return Principal(self._tenant(request), "admin", "admin_key")
+            return Principal(self._tenant(request), "admin", ADMIN_KEY)
         self.failures.hit(pepper, network)
         raise Unauthorized("the key is not valid, or has been revoked")
 
-    def _by_login(self, request: Request) -> Principal | None:
+    def ticket(self, seal: Seal, who: Principal, lifetime: float) -> str:
+        """Stands for the key that `who` came with, and is only good while that is."""
+        return seal.issue([who.tenant, who.key_id or self._admin_key_mark(seal)], lifetime)
+
+    def by_ticket(self, seal: Seal, ticket: str) -> Principal | None:
+        tenant, credential = seal.redeem(ticket) or ("", None)
+        if isinstance(credential, int):
+            key = self._library.keys.find(tenant, credential)
+            return _holder(key) if key and not key.revoked_at else None
+        is_admin = self._settings.admin_key and credential == self._admin_key_mark(seal)
+        return Principal(tenant, "admin", ADMIN_KEY) if is_admin else None
+
+    def _admin_key_mark(self, seal: Seal) -> str:
+        return seal.sign(f"key {self._settings.admin_key}").rpartition(".")[2]
+
+    def by_login(self, request: Request) -> Principal | None:
         tenant, roles = self._tenant(request), self._settings.proxy_roles
         email = request.header("x-user-email").strip().lower()
         if "@" in email and (role := roles.get(email) or roles.get(f"*@{email.rpartition('@')[2]}")):
@@ -128,11 +144,20 @@ class Access:
         return self._library.ensure_tenant(slug, actor)
 
 
+def presented_key(request: Request) -> str:
+    scheme, _, bearer = request.header("authorization").partition(" ")
+    return (bearer if scheme.lower() == "bearer" else request.header("x-api-key")).strip()
+
+
+def _holder(key: ApiKey) -> Principal:
+    return Principal(key.tenant, key.role, f"{key.name} ({spell(API_KEY, key.id)})", key.id)
+
+
 def _digest(token: str) -> str:
     return sha256(token.encode(errors="replace")).hexdigest()
 
 
-def _refuse_other_sites(request: Request) -> None:
+def refuse_other_sites(request: Request) -> None:
     """A browser sends a login with requests that other sites make, which it never does with a key."""
     if site := request.header("sec-fetch-site"):
         foreign = site not in ("same-origin", "none")

@@ -23,9 +23,12 @@ def over_all_days(totals: Mapping[Total, float]) -> defaultdict[tuple[str, int],
 
 
 def exposure_counts(store: Store, plan: Plan, goal: str | None) -> dict[str, Any]:
-    experiment = plan.experiment
-    goal = goal or experiment.goal or LEGACY_GOAL
-    sums = over_all_days(store.ledger(plan.id).totals([TRAFFIC, goal]))
+    goal = goal or plan.experiment.goal or LEGACY_GOAL
+    return counts_from(plan, goal, store.ledger(plan.id).totals([TRAFFIC, goal]))
+
+
+def counts_from(plan: Plan, goal: str, totals: Mapping[Total, float]) -> dict[str, Any]:
+    experiment, sums = plan.experiment, over_all_days(totals)
     exposures = sum(sums[EXPOSURES, variant_id] for variant_id in plan.versions)
 
     def counts(variant_id: int) -> dict[str, int]:

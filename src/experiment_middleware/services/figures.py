@@ -1,6 +1,6 @@
 """An experiment's running totals for one goal, sorted into what the statistics need."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from ..model.experiment import Experiment
 from ..model.records import Total
 from ..stats.classical import Sample
 from ..stats.evidence import Evidence
-from ..storage import Ledger
+from ..storage import Ledger, Store
 from . import tally
 from .counts import over_all_days
 
@@ -31,6 +31,10 @@ class ArmFigures(NamedTuple):
         return Sample.of_sums(self.visitors, self.revenue, self.revenue_squares)
 
 
+def _goals(experiment: Experiment, goal: str) -> set[str]:
+    return {tally.TRAFFIC, tally.BLOCKS, goal, *experiment.watched}
+
+
 class Figures:
     def __init__(self, experiment: Experiment, goal: str, totals: Mapping[Total, float], at: int) -> None:
         self.experiment = experiment
@@ -42,7 +46,13 @@ class Figures:
     def read(cls, experiment: Experiment, ledger: Ledger, goal: str | None, at: int) -> "Figures":
         """One query, whose size grows with the days and the logarithm of the visitors."""
         goal = goal or experiment.goal_name
-        return cls(experiment, goal, ledger.totals({tally.TRAFFIC, tally.BLOCKS, goal, *experiment.watched}), at)
+        return cls(experiment, goal, ledger.totals(_goals(experiment, goal)), at)
+
+    @classmethod
+    def read_many(cls, experiments: Sequence[Experiment], store: Store, at: int) -> dict[int, "Figures"]:
+        """Each for its own goal, in one query."""
+        totals = {item.id: store.ledger(item.id).totals(_goals(item, item.goal_name)) for item in experiments}
+        return {item.id: cls(item, item.goal_name, totals.get(item.id, {}), at) for item in experiments}
 
     def of(self, goal: str) -> "Figures":
         """For a guardrail, whose totals were read too."""

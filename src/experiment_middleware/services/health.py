@@ -8,22 +8,22 @@ from ..model.errors import ExperimentsError
 
 log = logging.getLogger("experiment_middleware")
 
-COUNTERS = (
-    "written",
-    "dropped",
-    "refused",
-    "store_errors",
-    "lookup_failures",
-    "transform_errors",
-    "algorithm_errors",
-    "model_errors",
-    "rewrites_rejected",
-    "rewrites_dropped",
-    "callback_errors",
-    "listener_drops",
-    "bad_calls",
-    "internal_errors",
-)
+COUNTERS = {
+    "written": "Exposures and events that were stored.",
+    "dropped": "Records that were lost because the queue was full.",
+    "refused": "Records that the store would not take.",
+    "store_errors": "Times that the store could not be used.",
+    "lookup_failures": "Look-ups of a visitor that failed or took too long.",
+    "transform_errors": "Rewrites that failed, so that the original was served.",
+    "algorithm_errors": "Times that an algorithm failed, so that the weights were used.",
+    "model_errors": "Calls of the language model that failed.",
+    "rewrites_rejected": "Answers of the language model that were not fit to show.",
+    "rewrites_dropped": "Texts that were not queued for the language model, as too many were.",
+    "callback_errors": "Times that one of the app's functions, or a plugin's hook, raised.",
+    "listener_drops": "Calls that a slow plugin missed.",
+    "bad_calls": "Calls of variant(), track() or identify() that were wrong.",
+    "internal_errors": "Faults in the middleware itself.",
+}
 _QUIET_SECONDS = 60
 _MAX_MESSAGES = 500
 

@@ -4,6 +4,7 @@ import os
 import weakref
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from ..model.config_file import ConfigFile
 from ..model.settings import Settings
@@ -87,6 +88,15 @@ class Services:
         except Exception as error:
             self.health.fault("store_errors", "the store is unavailable; requests pass through until it is back", error)
         self._release()
+
+    def condition(self) -> dict[str, Any]:
+        return {
+            "ready": self.catalog.snapshot.keys is not None,
+            "queued": self.recorder.waiting,
+            "rewrites_waiting": self.phrasebook.backlog,
+            "last_write": self.recorder.last_write,
+            **self.health.counters,
+        }
 
     def close(self, timeout: float) -> None:
         self.worker.close(timeout)

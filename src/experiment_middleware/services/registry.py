@@ -1,6 +1,6 @@
 """What the plugins provide, gathered once at start-up so that no hook is called for a host request."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import pluggy
@@ -16,4 +16,5 @@ class Registry:
     rule_kinds: RuleKinds
     profiles: Mapping[str, Transform]
     hooks: pluggy.HookRelay  # for the API and the background only
+    plugins: Mapping[str, Sequence[str]]  # each one's hooks
     language_model: LanguageModel | None = None

@@ -6,6 +6,7 @@ from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 from ..experiments import Experiments
 from ..serving.preconditions import may_rewrite, request_edits
 from ..serving.visit import Visit
+from . import bridge
 from .exchange import WSGIExchange
 from .relay import Relay, runs_code
 from .request import WSGIRequest
@@ -29,8 +30,7 @@ class WSGIMiddleware:
         request = WSGIRequest(environ)
         application = self.experiments.application
         if request.path.startswith(self._own_prefixes) and application.claims(request.path):
-            body = _read_body(environ, application.body_limit(request))
-            return application.handle(request, environ, body)(environ, start_response)
+            return bridge.answer(application, request, start_response)
         exchange = WSGIExchange(desk.responder, request, start_response)
         if visit := desk.open(exchange, can_wait_later=True):
             self._prepare(request, visit)
@@ -67,18 +67,3 @@ def _collected(relay: Relay) -> Relay:
         relay.close()  # the server never gets the body, so it cannot
         raise
     return relay
-
-
-def _read_body(environ: WSGIEnvironment, limit: int) -> bytes | None:
-    """At most one byte past the limit, which tells an oversized chunked body from one that fits."""
-    length = environ.get("CONTENT_LENGTH") or ""
-    declared = int(length) if length.isascii() and length.isdecimal() and len(length) < 19 else None
-    if declared is None and not environ.get("wsgi.input_terminated"):
-        return b""
-    wanted, body = limit + 1 if declared is None else min(declared, limit + 1), bytearray()
-    try:
-        while len(body) < wanted and (chunk := environ["wsgi.input"].read(wanted - len(body))):
-            body += chunk
-    except (OSError, ValueError):
-        return None
-    return bytes(body) if declared is None or len(body) == wanted else None

@@ -1,0 +1,121 @@
+"""One experiment's page, and its downloads."""
+
+from collections.abc import Iterator
+from itertools import islice
+from urllib.parse import quote
+
+from werkzeug.wrappers import Response
+
+from ..api.inputs import GoalQuery
+from ..api.report import Report
+from ..api.result_views import BayesianView, ResultsView
+from ..model.clock import now
+from ..model.errors import NotFound
+from ..model.lifecycle import MOVES
+from ..services import export
+from ..services.counts import counts_from
+from ..services.figures import Figures
+from ..services.plan import Plan
+from ..services.preview import PREVIEW_SECONDS, preview_url
+from . import reading
+from .charts import Daily, lift_spans
+from .page import Page, Screen
+
+_SHOWN = 10  # events, and twice as many changes
+_SCANNED_FOR_GOALS = 300
+_LINES_IN_A_CHUNK = 500
+_RESULT_COLUMNS = (
+    "variant",
+    "name",
+    "visitors",
+    "exposures",
+    "conversions",
+    "rate",
+    "rate_lower",
+    "rate_upper",
+    "lift",
+    "lift_lower",
+    "lift_upper",
+    "revenue",
+)
+
+
+def _figures(screen: Screen, plan: Plan) -> Figures:
+    screen.call.settle()
+    goal = GoalQuery.parse({"goal": screen.query.get("goal") or None}).goal
+    return Figures.read(plan.experiment, screen.services.store.ledger(plan.id), goal, now())
+
+
+def show(screen: Screen, id: str) -> Response:
+    services = screen.services
+    site = services.catalog.site(screen.who.tenant)
+    plan = site.plan(id)
+    experiment, figures = plan.experiment, _figures(screen, plan)
+    results = Report(plan, figures).view("bayesian")
+    events, daily = services.store.ledger(plan.id).events(_SCANNED_FOR_GOALS), Daily(results)
+    named = [experiment.goal_name, figures.goal, *experiment.guardrails, *sorted({event.name for event in events})]
+    return screen.render(
+        "experiment.html",
+        experiment=experiment,
+        plan=plan,
+        results=results,
+        rows=list(
+            zip(
+                experiment.variants,
+                results.variants,
+                counts_from(plan, figures.goal, figures.totals)["variants"],
+                strict=True,
+            )
+        ),
+        verdict=reading.verdict(plan, results),
+        warnings=reading.warnings(results),
+        chances=(results.significance.probability_best if isinstance(results.significance, BayesianView) else None)
+        or {},
+        spans=lift_spans(results),
+        rates=daily.rates(),
+        traffic=daily.traffic(),
+        allocation=daily.traffic(as_shares=True) if plan.adaptive else None,
+        goals=list(dict.fromkeys(named))[:12],
+        previews={
+            variant.id: screen.call.site_url + preview_url(site, plan, variant.key, None, PREVIEW_SECONDS)
+            for variant in experiment.variants
+        },
+        actions=[action for action, move in MOVES.items() if experiment.status in move.sources],
+        events=events[:_SHOWN],
+        labels={variant.id: variant.label for variant in experiment.variants + experiment.retired},
+        history=services.library.experiments.history(experiment)[::-1][: 2 * _SHOWN],
+        has_model=services.gate.has_model,
+    )
+
+
+def download(screen: Screen, id: str, table: str) -> Response:
+    plan = screen.services.catalog.site(screen.who.tenant).plan(id)
+    if table == "results":
+        lines = export.as_csv(_RESULT_COLUMNS, _result_rows(Report(plan, _figures(screen, plan)).view("frequentist")))
+    elif raw := next((name for name in export.COLUMNS if name == table), None):
+        screen.call.settle()
+        lines = export.as_csv(
+            export.COLUMNS[raw], export.rows(plan.experiment, screen.services.store.ledger(plan.id), raw)
+        )
+    else:
+        raise NotFound("no such download")
+    disposition = f'attachment; filename="{quote(plan.experiment.key)}-{table}.csv"'
+    return Response(_chunks(lines), headers={"content-disposition": disposition}, mimetype="text/csv")
+
+
+def _result_rows(results: ResultsView) -> Iterator[export.Row]:
+    for variant in results.variants:
+        metrics, lift = variant.metrics, variant.lift
+        counts = metrics.unique_users, metrics.impressions, metrics.conversions
+        rate = metrics.conversion_rate, metrics.confidence_interval.lower, metrics.confidence_interval.upper
+        lifts = (lift.estimate, lift.lower, lift.upper) if lift else (None, None, None)
+        yield variant.key, variant.name, *counts, *rate, *lifts, metrics.revenue
+
+
+def _chunks(lines: Iterator[str]) -> Iterator[bytes]:
+    yield "\ufeff".encode()  # without it, Excel does not read UTF-8
+    while chunk := "".join(islice(lines, _LINES_IN_A_CHUNK)):
+        yield chunk.encode()
+
+
+PAGES = [Page("/experiments/<id>", "read", show), Page("/experiments/<id>/<table>.csv", "read", download)]

@@ -1,0 +1,91 @@
+"""The lifecycle's actions. Those that visitors will notice, or that cannot be undone, ask first."""
+
+from functools import partial
+from typing import Any
+
+from werkzeug.wrappers import Response
+
+from ..api.inputs import Schedule
+from ..model.lifecycle import Action
+from ..model.names import TREATMENT, id_or_key
+from .forms import Field, Form, Section, typed_version
+from .page import FORM, Page, Screen
+
+_CONSEQUENCES: dict[Action, str] = {
+    "start": "Visitors will be split between the variants.",
+    "pause": "No new visitors will be let in. Those who have a variant keep it.",
+    "resume": "New visitors will be let in again.",
+    "complete": "The experiment ends, and everyone gets the original. Its results stay.",
+    "reset": "Visitors will be split again, with no winner and no automatic promotion. The results stay.",
+    "archive": "It leaves the list. Its results stay, under the Archived filter.",
+    "delete": "The experiment goes, with all its assignments and events. This cannot be undone.",
+}
+
+
+def act(screen: Screen, id: str, action: Action) -> Response:
+    management = screen.services.management
+    experiment = management.get(screen.who, id)
+    back = f"/experiments/{experiment.id}"
+
+    def submit(typed: dict[str, Any]) -> Response:
+        if action == "delete":
+            management.delete(screen.who, experiment.id, typed_version(screen))
+            return screen.go("/", "deleted")
+        management.act(screen.who, experiment.id, action, version=typed_version(screen))
+        return screen.go(back, action)
+
+    verb = action.capitalize()
+    form = Form(
+        f"{verb} “{experiment.label}”?", verb, [], back, _CONSEQUENCES[action], action == "delete", experiment.version
+    )
+    return form.run(screen, submit)
+
+
+def promote(screen: Screen, id: str, variant_id: str) -> Response:
+    experiment = screen.services.management.get(screen.who, id)
+    variant, back = experiment.variant(id_or_key(TREATMENT, variant_id)), f"/experiments/{experiment.id}"
+
+    def submit(typed: dict[str, Any]) -> Response:
+        screen.services.management.act(
+            screen.who, experiment.id, "promote", winner=variant.id, version=typed_version(screen)
+        )
+        return screen.go(back, "promote")
+
+    intro = f"“{experiment.label}” ends. Every visitor gets this variant, targeted or not. Recording stops."
+    return Form(f"Give everyone “{variant.label}”?", "Promote", [], back, intro, version=experiment.version).run(
+        screen, submit
+    )
+
+
+def schedule(screen: Screen, id: str) -> Response:
+    experiment = screen.services.management.get(screen.who, id)
+    back = f"/experiments/{experiment.id}"
+
+    def submit(typed: dict[str, Any]) -> Response:
+        times = Schedule.parse(typed).times()
+        screen.services.management.act(
+            screen.who, experiment.id, "schedule", times=times, version=typed_version(screen)
+        )
+        return screen.go(back, "schedule")
+
+    fields = [
+        Field("scheduled_start_at", "Start (UTC)", "time", required=True),
+        Field("scheduled_end_at", "End (UTC)", "time", "Optional."),
+    ]
+    initial = {"scheduled_start_at": experiment.start_at, "scheduled_end_at": experiment.end_at}
+    form = Form(
+        f"Schedule “{experiment.label}”",
+        "Schedule",
+        [Section("", [fields])],
+        back,
+        version=experiment.version,
+        initial=initial,
+    )
+    return form.run(screen, submit)
+
+
+PAGES = [
+    *(Page(f"/experiments/<id>/{action}", "edit", partial(act, action=action), FORM) for action in _CONSEQUENCES),
+    Page("/experiments/<id>/promote/<variant_id>", "edit", promote, FORM),
+    Page("/experiments/<id>/schedule", "edit", schedule, FORM),
+]

@@ -1,0 +1,158 @@
+import csv
+import io
+import re
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from starlette.applications import Starlette
+from starlette.routing import Mount
+from starlette.testclient import TestClient
+from werkzeug.middleware.dispatcher import DispatcherMiddleware
+from werkzeug.test import Client
+
+from experiment_middleware import ASGIReporting, WSGIReporting
+from tests.support.clients import Page
+from tests.support.furnished import ADMINISTERING, EDITING, READING, furnish
+from tests.support.processes import http
+from tests.support.reader import Reader, tree, words
+from tests.support.shop import ADMIN_KEY, always_trial, headline, in_code
+from tests.support.traffic import send
+
+MARKUP = "=\"'></textarea></title><blink data-x=1>{{7*7}}"
+ONE_ADAPTER = pytest.mark.parametrize("adapter", [("wsgi", "")])
+
+
+def test_an_empty_list_teaches_the_first_step(reader):
+    assert "Run your first experiment" in words(reader.get("/"))
+
+
+@ONE_ADAPTER
+@pytest.mark.parametrize(
+    ("rates", "users", "verdict"),
+    [
+        ({}, 0, "Too early No visitors have come yet."),
+        ({"a": 0.2, "b": 0.3}, 100, "Too early “b” is ahead, but that could still be chance. Leave it running: about"),
+        ({"a": 0.2, "b": 0.6}, 400, "Winner “b” wins: it converts about 20"),
+        ({"a": 0.6, "b": 0.2}, 400, "Winner The control, “a”, wins"),
+        ({"a": 0.6, "b": 0.6}, 1500, "No clear difference The variants perform about the same."),
+    ],
+)
+def test_the_verdict_in_plain_words(open_shop, rates, users, verdict):
+    shop = open_shop({"hero": in_code()}, reporting=True)
+    send(shop.experiments, "hero", range(users), rates)
+    reader = Reader(shop).sign_in()
+    assert words(reader.get("/experiments/hero"), ".verdict").startswith(verdict)
+    assert verdict.startswith(words(reader.get("/"), ".tone"))
+    assert ("Promote the winner" in reader.get("/experiments/hero").text) is verdict.startswith("Winner")
+
+
+@ONE_ADAPTER
+def test_warnings_say_what_to_check_and_withhold_the_winner(open_shop):
+    shop = open_shop({"hero": in_code(guardrails=["refund"]), "unmatched": always_trial()}, reporting=True)
+    send(shop.experiments, "hero", range(300), {"a": 0.1, "b": 0.6})
+    send(shop.experiments, "hero", range(300), {"b": 0.5}, "refund")
+    shop.pages["/"] = Page("<p>No headline</p>")
+    shop.browser().get()
+    reader = Reader(shop).sign_in()
+    page = reader.get("/experiments/hero")
+    assert words(page, ".verdict").startswith("Needs attention")
+    assert words(page, ".warning").startswith("Guardrail breached: refund.")
+    assert "Promote the winner" not in page.text + reader.get("/experiments/hero?goal=refund").text
+    assert "100% of the views of “trial” were served unchanged" in words(
+        reader.get("/experiments/unmatched"), ".warning"
+    )
+    assert words(reader.get("/"), ".caution") == "A variant is not always applied Guardrail breached: refund"
+
+
+@ONE_ADAPTER
+def test_search_filter_and_paging_with_a_steady_number_of_queries(open_shop, watched):
+    def queries(count):
+        config = {f"e{n}": headline(route=f"/page{n}", status="archived" if n == 3 else "active") for n in range(count)}
+        shop = open_shop(config, reporting=True, plugins=[watched], background=False)
+        reader = Reader(shop).sign_in()
+        watched.calls.clear()
+        reader.get("/")
+        return reader, len(watched.calls)
+
+    few, (reader, many) = queries(2)[1], queries(30)
+    assert few == many
+
+    def listed(query):
+        return words(reader.get(f"/?{query}"), "tbody th a").split()
+
+    assert (len(listed("")), listed("page=2"), listed("page=99")) == (25, ["e4", "e2", "e1", "e0"], listed("page=2"))
+    assert (listed("q=PAGE29"), listed("status=archived"), listed("q=%00")) == (["e29"], ["e3"], [])
+
+
+def test_markup_shows_as_text_on_every_page_and_formulas_stay_text(shop, reader):
+    furnish(shop, MARKUP)
+    showing = 0
+    for path in [*READING, *EDITING, *ADMINISTERING, "/?q=%22%3E%3Cblink%3E&done=%3Cblink%3E"]:
+        page = reader.get(path)
+        assert not tree(page).css("blink, script, [data-x]"), path
+        showing += MARKUP in tree(page).text()
+    assert showing >= 20
+    for table, column in [("results", "name"), ("assignments", "user_id"), ("events", "user_id")]:
+        answer = reader.get(f"/experiments/1/{table}.csv")
+        cells = [row[column] for row in csv.DictReader(io.StringIO(answer.body.decode("utf-8-sig")))]
+        assert answer.headers["content-disposition"] == f'attachment; filename="hero-{table}.csv"'
+        assert any(cell.startswith(f"'{MARKUP}") for cell in cells)
+        assert not any(cell.startswith("=") for cell in cells)
+
+
+def test_a_preview_link_leads_to_the_variant(open_shop):
+    shop = open_shop({"headline": headline()}, reporting=True)
+    link = tree(Reader(shop).sign_in().get("/experiments/1")).css("a[target]")[1].attributes["href"]
+    assert link.startswith(f"{shop.prefix}/?")
+    assert "Free trial" in shop.browser().get(link.removeprefix(shop.prefix)).text
+
+
+@ONE_ADAPTER
+def test_the_calculator(reader):
+    assert "8,158 visitors" in words(reader.get("/calculator"))
+    assert "about 17 days" in words(reader.get("/calculator?daily=1000"))
+    for query in (
+        "baseline_rate=100",
+        "baseline_rate=5,5",
+        "variants=1",
+        "confidence=100",
+        "minimum_detectable_effect=0",
+    ):
+        page = tree(reader.get(f"/calculator?{query}", 400))
+        assert [f"{node.attributes['name']}={node.attributes['value']}" for node in page.css("[aria-invalid]")] == [
+            query
+        ]
+
+
+@ONE_ADAPTER
+def test_a_store_that_is_down_gives_a_page_that_says_so(open_shop, watched):
+    reader = Reader(open_shop(reporting=True, plugins=[watched], faults=True)).sign_in()
+    watched.go_down()
+    assert "The store is unavailable" in words(reader.get("/", 503))
+
+
+def test_the_pages_can_be_mounted_by_hand(open_experiments):
+    experiments = open_experiments({"headline": headline()}, admin_key=ADMIN_KEY, site_url="https://shop.test/")
+    starlette = TestClient(Starlette(routes=[Mount("/ab", ASGIReporting(experiments))]))
+    for client in (starlette, Client(DispatcherMiddleware(None, {"/ab": WSGIReporting(experiments)}))):
+        assert client.get("/ab/").status_code == 401
+        page = client.get("/ab/experiments/1", headers={"x-api-key": ADMIN_KEY}).text
+        assert ('href="/ab/static/pages.css"' in page, 'href="https://shop.test/?xm_preview=' in page) == (True, True)
+        assert client.get("/ab/api/experiments", headers={"x-api-key": ADMIN_KEY}).status_code == 200
+
+
+@ONE_ADAPTER
+def test_the_pages_can_run_alone(open_shop, database):
+    key = open_shop({"headline": headline()}).with_role("viewer").client.headers["authorization"]
+    command = [Path(sys.executable).with_name("experiment-middleware"), "serve", "--port", "0", "--database", database]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            with http(re.search(r"http://\S+", process.stdout.readline())[0]) as client:
+                assert client.get("/").status_code == 401
+                assert "headline" in client.get("/", headers={"authorization": key}).text
+        finally:
+            process.send_signal(signal.SIGINT)
+    assert process.returncode == 0
