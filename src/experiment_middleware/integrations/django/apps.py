@@ -1,0 +1,34 @@
+"""The optional `INSTALLED_APPS` entry, which brings the template tag and the system check."""
+
+from typing import Any
+
+from django.apps import AppConfig
+from django.core import checks
+from django.core.exceptions import ImproperlyConfigured
+
+from ...model import config_file
+from ...model.errors import ConfigError
+from ...model.settings import Settings, from_environment
+from . import conf
+
+
+class ExperimentsConfig(AppConfig):
+    name = "experiment_middleware.integrations.django"
+    label = "experiment_middleware"
+    verbose_name = "Experiments"
+
+    def ready(self) -> None:
+        checks.register(check_settings, self.label)
+
+
+def check_settings(**_: Any) -> list[checks.CheckMessage]:
+    """Finds what it can without the store, as every management command runs this."""
+    try:
+        conf.check_order()
+        options = conf.options()
+        if source := options.pop("config", None) or from_environment("config"):
+            config_file.load(source)
+        Settings.resolve(options)
+    except (ConfigError, ImproperlyConfigured) as error:
+        return [checks.Error(str(error), id="experiment_middleware.E001")]
+    return []

@@ -1,0 +1,61 @@
+"""A Django request."""
+
+from typing import Any
+
+from django.core.handlers.asgi import ASGIRequest as DjangoASGIRequest
+from django.http import HttpRequest
+
+from ...asgi.request import ASGIRequest
+from ...serving.preconditions import Edits
+from ...wsgi.request import WSGIRequest
+
+
+class DjangoRequest(WSGIRequest):
+    """`request.META` has the shape of a WSGI environ on both protocols."""
+
+    __slots__ = ("_http", "is_asgi")
+
+    def __init__(self, http: HttpRequest) -> None:
+        self._http = http
+        self.is_asgi = isinstance(http, DjangoASGIRequest)
+        self.environ = meta = http.META
+        self.method = http.method or "GET"
+        self.root = meta.get("SCRIPT_NAME", "").rstrip("/")  # Django has decoded both, and obeyed FORCE_SCRIPT_NAME
+        self.path = http.path_info or "/"
+        query = meta.get("QUERY_STRING", "")
+        self.query = _latin_1(query) if self.is_asgi else query
+
+    def header(self, name: str) -> str:
+        value = super().header(name)
+        if name == "cookie" and "," in value and isinstance(self._http, DjangoASGIRequest):
+            return ASGIRequest(dict(self._http.scope)).header(name)  # Django 5 joins HTTP/2's cookie lines with commas
+        return value
+
+    def scheme(self) -> str:
+        return self._http.scheme or "http"
+
+    def native(self) -> Any:
+        return self._http
+
+    def edit_environ(self, edits: Edits) -> None:
+        super().edit_environ(edits)
+        vars(self._http).pop("headers", None)  # a cached copy of META
+
+    def wsgi_environ(self) -> dict[str, Any]:
+        """For our own handlers, which are written on Werkzeug."""
+        return self.environ | {
+            "SCRIPT_NAME": _latin_1(self.root),
+            "PATH_INFO": _latin_1(self.path),
+            "QUERY_STRING": self.query,
+            "HTTP_COOKIE": self.header("cookie"),
+            "wsgi.url_scheme": self.scheme(),
+        }
+
+
+def keep_out_of_cache(http: HttpRequest) -> None:
+    """The flag by which Django's cache middleware and `cache_page` decide to store a response."""
+    vars(http)["_cache_update_cache"] = False
+
+
+def _latin_1(text: str) -> str:
+    return text.encode(errors="replace").decode("latin-1")
