@@ -1,0 +1,41 @@
+// Checked by tsc, then run, so that the declarations can drift neither from their users nor from the module.
+import { createClient } from "@prismicio/client";
+import { type Assignment, type Tracker, createTracker } from "experiment-middleware-tracker";
+
+const tracker = createTracker({ tenant: "default", endpoint: new URL("http://127.0.0.1/events"), fetch });
+
+const declared: Record<keyof Tracker, true> = {
+  autoTrack: true,
+  captureFromResponse: true,
+  getAllAssignments: true,
+  getAssignment: true,
+  getSessionId: true,
+  getVisitorId: true,
+  remember: true,
+  track: true,
+  wrapFetch: true,
+};
+if (String(Object.keys(tracker).sort()) !== String(Object.keys(declared).sort())) {
+  throw new Error(`the module has other methods than are declared: ${Object.keys(tracker)}`);
+}
+
+export async function uses(): Promise<unknown[]> {
+  createClient("shop", { fetch: tracker.wrapFetch(fetch) });
+  const wrapped: typeof fetch = tracker.wrapFetch(fetch);
+  const held: Assignment | null = tracker.captureFromResponse(await tracker.wrapFetch()("/"));
+  tracker.remember(Object.values(tracker.getAllAssignments()));
+  const result = await tracker.track("signup", { plan: "pro" }, { experimentId: held?.experimentId });
+  const error: string = result.ok ? "" : result.error;
+  return [wrapped, error];
+}
+
+export function mistakes(): void {
+  // @ts-expect-error: the tenant is required
+  createTracker({});
+  // @ts-expect-error: there may be no assignment
+  tracker.getAssignment().variantKey;
+  // @ts-expect-error: metadata is an object
+  tracker.track("purchase", 49.99);
+  // @ts-expect-error: not a response
+  tracker.wrapFetch(async () => "text");
+}
