@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PLUGINS := $(wildcard contrib/*/pyproject.toml)
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
 .PHONY: demo test lint format bench
@@ -8,7 +9,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constr
 demo: $(VENV)/.demo
 	$(BIN)/experiment-middleware demo $(ARGS)
 
-test: $(VENV)/.dev
+test: $(VENV)/.dev $(VENV)/.npm
 	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
 
 lint: $(VENV)/.dev
@@ -32,6 +33,10 @@ $(VENV)/.demo: pyproject.toml constraints.txt | $(BIN)/python
 	$(PIP) --editable '.[demo]'
 	@touch $@
 
-$(VENV)/.dev: pyproject.toml contrib/paywalls/pyproject.toml constraints.txt | $(BIN)/python
-	$(PIP) --editable '.[dev]' --editable contrib/paywalls
+$(VENV)/.dev: pyproject.toml $(PLUGINS) constraints.txt | $(BIN)/python
+	$(PIP) --editable '.[dev]' $(PLUGINS:%/pyproject.toml=--editable %)
 	@touch $@
+
+# Without npm, the tests that need it skip.
+$(VENV)/.npm: contrib/tracker/package.json | $(BIN)/python
+	@if command -v npm >/dev/null; then npm install --prefix contrib/tracker --no-audit --no-fund --silent && touch $@; fi

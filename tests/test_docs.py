@@ -11,14 +11,11 @@ from experiment_middleware.model.definition import ExperimentSpec, VariantSpec
 from experiment_middleware.model.settings import Options, Settings
 from experiment_middleware.services.health import COUNTERS
 from tests.support.clients import data
+from tests.support.docs import blocks
 from tests.support.processes import ROOT
 from tests.support.shop import headline
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("contrib/*/README.md")]
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
 
 
 @pytest.mark.parametrize(

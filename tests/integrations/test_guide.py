@@ -11,9 +11,9 @@ import pytest
 
 from experiment_middleware import Experiments
 from tests.integrations.support import totals
+from tests.support.docs import blocks
 from tests.support.processes import ROOT, http, server_process
 from tests.support.shop import EVENTS
-from tests.test_docs import blocks
 
 GUIDE = ROOT / "docs/frameworks.md"
 FILES = {text.partition("\n")[0].removeprefix("# "): text for text in blocks(GUIDE, "python")}

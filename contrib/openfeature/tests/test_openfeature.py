@@ -11,8 +11,8 @@ from openfeature.track import TrackingEventDetails
 from experiment_middleware import hookimpl
 from tests.integrations.support import counts, totals
 from tests.support.clients import data
+from tests.support.docs import blocks
 from tests.support.shop import in_code
-from tests.test_docs import blocks
 
 ADA = EvaluationContext("ada")
 

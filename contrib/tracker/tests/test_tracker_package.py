@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 from tests.support.clients import data
+from tests.support.docs import blocks
 from tests.support.processes import ROOT, server_thread
-from tests.test_docs import blocks
 
 PACKAGE = Path(__file__).parents[1]
 SOURCE = Path("src/experiment_middleware/api/static/tracker.mjs")

@@ -1,5 +1,6 @@
 """Commands for the TOML file. They need no database."""
 
+import json
 import re
 from collections import Counter
 from itertools import chain, islice
@@ -23,17 +24,20 @@ goal = "signup"
 goal_route = "/welcome"
 variants = [{ key = "control" }, { key = "trial", content = "Start your free trial today" }]
 """
-_ASGI = ("ASGIMiddleware", "app.add_middleware(ASGIMiddleware, experiments=experiments)", "after `app` is made")
-# Framework: the class, the line that adds it, and where that goes.
+_MAKE = "from experiment_middleware import {names}\n\nexperiments = Experiments(config={{file}})\n"
+_ASGI = (
+    _MAKE.format(names="ASGIMiddleware, Experiments") + "app.add_middleware(ASGIMiddleware, experiments=experiments)"
+)
+_WSGI = _MAKE.format(names="Experiments, WSGIMiddleware") + "app.wsgi_app = WSGIMiddleware(app.wsgi_app, experiments)"
+_DJANGO = """\
+MIDDLEWARE += ["experiment_middleware.integrations.django.ExperimentsMiddleware"]
+EXPERIMENTS = {"config": BASE_DIR / {file}}"""
+# Framework: the lines, and where they go.
 _FRAMEWORKS = {
-    "django": (
-        "WSGIMiddleware",
-        "application = WSGIMiddleware(application, experiments)",
-        "at the end of wsgi.py (in asgi.py, write ASGIMiddleware)",
-    ),
-    "flask": ("WSGIMiddleware", "app.wsgi_app = WSGIMiddleware(app.wsgi_app, experiments)", "after `app` is made"),
-    "fastapi": _ASGI,
-    "starlette": _ASGI,
+    "django": (_DJANGO, "at the end of settings.py (under uvicorn, asgi.py needs a line too: see docs/frameworks.md)"),
+    "flask": (_WSGI, "after `app` is made"),
+    "fastapi": (_ASGI, "after `app` is made"),
+    "starlette": (_ASGI, "after `app` is made"),
 }
 _IMPORT = re.compile(rf"^\s*(?:from|import)\s+({'|'.join(_FRAMEWORKS)})\b", re.M)
 _MAX_FILES = 300
@@ -57,21 +61,16 @@ def init(file: Path, framework: str | None, wants_json: bool) -> None:
     except OSError as error:
         raise click.ClickException(f"{file}: {error.strerror}; nothing was written") from None
     framework = framework or _framework_here()
-    snippets = {name: _snippet(name, file) for name in ([framework] if framework else _FRAMEWORKS)}
+    snippets = {
+        name: _FRAMEWORKS[name][0].replace("{file}", json.dumps(file.as_posix()))
+        for name in ([framework] if framework else _FRAMEWORKS)
+    }
     if wants_json:
         return print_json({"file": str(file), "framework": framework, "snippets": snippets})
     click.echo(f"Wrote {file}.")
     for name, snippet in snippets.items():
-        click.echo(f"\nFor {name}, paste this {_FRAMEWORKS[name][2]}:\n\n{indent(snippet, '    ')}")
+        click.echo(f"\nFor {name}, paste this {_FRAMEWORKS[name][1]}:\n\n{indent(snippet, '    ')}")
     return None
-
-
-def _snippet(framework: str, file: Path) -> str:
-    middleware, line, _ = _FRAMEWORKS[framework]
-    imports = ", ".join(sorted(["Experiments", middleware]))
-    return (
-        f"from experiment_middleware import {imports}\n\nexperiments = Experiments(config={file.as_posix()!r})\n{line}"
-    )
 
 
 def _framework_here() -> str | None:

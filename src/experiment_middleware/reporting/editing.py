@@ -54,6 +54,7 @@ def create(screen: Screen) -> Response:
 
     sections = experiment_sections(screen.services.registry.algorithms, new_variants_section(_profiles(screen)))
     initial = DEFAULTS | {"variants_0_name": "Control", "variants_1_name": "Challenger"}
+    initial |= {f"variants_{row}_weight": 1 for row in range(NEW_VARIANTS)}
     intro = "It stays a draft until you start it."
     return Form("New experiment", "Create draft", sections, "/", intro, initial=initial, field_of=field_of).run(
         screen, submit

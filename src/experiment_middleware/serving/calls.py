@@ -52,13 +52,13 @@ class Calls:
         return self._user_variant(site, plan, user, attributes) if user and plan.recording else plan.fallback()
 
     def _visitor_variant(self, visit: Visit, plan: Plan) -> Choice:
-        if not _on_event_loop() and (visitor_id := visit.lookup((plan,))):
+        if not on_event_loop() and (visitor_id := visit.lookup((plan,))):
             visit.recalled(self._services.recall.fetch(visit.site, visitor_id, self._services.settings.lookup_timeout))
         return visit.variant(plan)
 
     def _user_variant(self, site: Site, plan: Plan, user_id: str, attributes: Mapping[str, Any] | None) -> Choice:
         participation = Participation(self._services, site, Visitor.of_user(user_id), attributes or {})
-        hurried = self._desk.current.get() is not None or _on_event_loop()
+        hurried = self._desk.current.get() is not None or on_event_loop()
         timeout = self._services.settings.lookup_timeout if hurried else _JOB_LOOKUP_SECONDS
         participation.recalled(self._services.recall.fetch(site, participation.visitor.id, timeout))
         at = now()
@@ -128,7 +128,7 @@ class Calls:
         self._services.health.fault("bad_calls", f"{call} ignored a call", error)
 
 
-def _on_event_loop() -> bool:
+def on_event_loop() -> bool:
     try:
         asyncio.get_running_loop()
     except RuntimeError:

@@ -8,11 +8,11 @@ from .request import WSGIRequest
 
 
 def answer(application: Application, request: WSGIRequest, start_response: StartResponse) -> Iterable[bytes]:
-    body = _read_body(request.environ, application.body_limit(request))
+    body = read_body(request.environ, application.body_limit(request))
     return application.handle(request, request.environ, body)(request.environ, start_response)
 
 
-def _read_body(environ: WSGIEnvironment, limit: int) -> bytes | None:
+def read_body(environ: WSGIEnvironment, limit: int) -> bytes | None:
     """At most one byte past the limit, which tells an oversized chunked body from one that fits."""
     length = environ.get("CONTENT_LENGTH") or ""
     declared = int(length) if length.isascii() and length.isdecimal() and len(length) < 19 else None

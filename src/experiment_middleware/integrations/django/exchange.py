@@ -6,7 +6,7 @@ from contextvars import ContextVar
 
 from asgiref.sync import sync_to_async
 
-from ...serving.calls import _on_event_loop
+from ...serving.calls import on_event_loop
 from ...serving.desk import Exchange
 from .request import DjangoRequest
 
@@ -27,7 +27,7 @@ class DjangoExchange(Exchange):
     def soon(self, call: Callable[[], None]) -> None:
         """Makes a call that has no result: now, or once the event loop can be left."""
         self._put_off.append(call)
-        if self.recognised or not _on_event_loop():
+        if self.recognised or not on_event_loop():
             self.catch_up()
 
     def catch_up(self) -> None:

@@ -7,7 +7,7 @@ from django.http import HttpResponse, HttpResponseBase, StreamingHttpResponse
 from django.urls import URLPattern
 
 from ...api.app import Application
-from ...wsgi.middleware import _read_body
+from ...wsgi.bridge import read_body
 from .headers import write_headers
 from .request import DjangoRequest, keep_out_of_cache
 
@@ -36,7 +36,7 @@ def _body(request: DjangoRequest, limit: int) -> bytes | None:
     environ = request.environ
     if request.is_asgi or environ.get("CONTENT_LENGTH"):  # otherwise it is chunked, which Django reads as empty
         environ = environ | {"wsgi.input": request.native(), "wsgi.input_terminated": True}
-    return _read_body(environ, limit)
+    return read_body(environ, limit)
 
 
 class _InThread:

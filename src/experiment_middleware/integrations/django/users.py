@@ -7,13 +7,13 @@ from django.http import HttpRequest
 from django.utils.functional import SimpleLazyObject
 
 from ...model.plugin import hookimpl
-from ...serving.calls import _on_event_loop
+from ...serving.calls import on_event_loop
 
 
 def user_id(request: HttpRequest) -> object:
     """The default of the `user_id` option."""
     user = getattr(request, "user", None)
-    if type(user) is SimpleLazyObject and settings.SESSION_COOKIE_NAME in request.COOKIES and _on_event_loop():
+    if type(user) is SimpleLazyObject and settings.SESSION_COOKIE_NAME in request.COOKIES and on_event_loop():
         user = _loaded(request)
     return user.pk if user is not None and user.is_authenticated else None
 
