@@ -43,33 +43,33 @@ class Receipt(NamedTuple):
 
 @dataclass
 class Update:
-    """What to change in a ledger, all or nothing."""
+    """What to change in a ledger, all or nothing. Erasures come first, and may name what is not there."""
 
     visitors: list[VisitorRecord] = field(default_factory=list)  # insert or replace
     erased_visitors: list[str] = field(default_factory=list)
-    events: list[Event] = field(default_factory=list)
-    erased_events: list[int] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)  # new ones; a key that is taken is `StoreRefused`
+    erased_events: list[int] = field(default_factory=list)  # their keys are free again
     lessons: dict[str, Any] = field(default_factory=dict)  # new ones, by name; each is JSON data
-    erased_lessons: list[str] = field(default_factory=list)  # some may be gone already
-    erased_totals: list[Total] = field(default_factory=list)  # applied before the next two
+    erased_lessons: list[str] = field(default_factory=list)
+    erased_totals: list[Total] = field(default_factory=list)
     added: dict[Total, float] = field(default_factory=dict)  # a missing total counts as 0
     raised: dict[Total, float] = field(default_factory=dict)  # keep the greater of old and new
 
 
 class Ledger(Protocol):
-    """Reads one experiment's records."""
+    """Reads one experiment's records. Outside `Store.update`, others may write while it is iterated."""
 
     def visitors(self, ids: Collection[str]) -> dict[str, VisitorRecord]:
         """Those that exist, as objects that the caller may change."""
 
     def all_visitors(self) -> Iterator[VisitorRecord]:
-        """In any order, without holding them all in memory."""
+        """Each once, in any order, without holding them all in memory."""
 
     def event_ids(self, keys: Collection[str]) -> dict[str, int]:
         """The ids of the stored events that have these keys."""
 
     def new_event_ids(self, count: int) -> Sequence[int]:
-        """Rising positive integers that no event has had. Only called inside `Store.update`."""
+        """Rising positive integers that no event, in any ledger, has had. Only called inside `Store.update`."""
 
     def events(self, limit: int, offset: int = 0) -> list[Event]:
         """Highest id first."""
@@ -123,8 +123,9 @@ class Store(Protocol):
     def update(self, experiment_id: int, work: Callable[[Ledger], Update], receipt: Receipt | None = None) -> None:
         """Applies what `work` returns, as if no other update of this ledger ran meanwhile.
 
-        `work` may be called again after a clash. Nothing is done if this writer's number, or a greater
-        one, was applied to this ledger before.
+        `work` may be called again after a clash, and what it raises passes through with nothing changed.
+        It is not called, and nothing is done, if this writer's number or a greater one was applied to this
+        ledger before. A return means that the update is durable.
         """
 
     def find_visitors(
@@ -132,4 +133,5 @@ class Store(Protocol):
     ) -> dict[tuple[int, str], VisitorRecord]:
         """The records of these visitors in any of these experiments."""
 
-    def drop_ledger(self, experiment_id: int) -> None: ...
+    def drop_ledger(self, experiment_id: int) -> None:
+        """Erases all of it, receipts included."""
