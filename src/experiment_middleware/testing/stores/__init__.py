@@ -1,0 +1,13 @@
+"""The contract suite for stores."""
+
+from .documents import DocumentTests
+from .ledgers import LedgerTests
+from .product import ProductTests
+from .races import RaceTests
+
+
+class StoreSuite(DocumentTests, LedgerTests, RaceTests, ProductTests):
+    """Inherit it in a class named `Test…`, with a `database` fixture that names a new, empty store.
+
+    Set `plugins` unless the store is found by its entry point.
+    """
