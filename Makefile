@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PLUGINS := $(wildcard contrib/*/pyproject.toml)
+BENCHMARKS ?= overhead storing memory results throughput
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
 .PHONY: demo test lint format bench
@@ -22,8 +23,8 @@ format: $(VENV)/.dev
 	$(BIN)/ruff check --fix --exit-zero --quiet .
 	$(BIN)/ruff format .
 
-bench: $(VENV)/.dev
-	$(BIN)/python -m tests.benchmarks.overhead
+bench: $(VENV)/.bench
+	@set -e; for name in $(BENCHMARKS); do printf '\n== %s\n' $$name; $(BIN)/python -m tests.benchmarks.$$name; done
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
@@ -40,3 +41,7 @@ $(VENV)/.dev: pyproject.toml $(PLUGINS) constraints.txt | $(BIN)/python
 # Without npm, the tests that need it skip.
 $(VENV)/.npm: contrib/tracker/package.json | $(BIN)/python
 	@if command -v npm >/dev/null; then npm install --prefix contrib/tracker --no-audit --no-fund --silent && touch $@; fi
+
+$(VENV)/.bench: $(VENV)/.dev
+	$(PIP) --editable '.[bench]'
+	@touch $@

@@ -1,12 +1,15 @@
-"""CPU that the middleware adds on the request's thread, as a ratio to a bare Starlette request.
+"""CPU that the middleware adds to a request, beside other products' SDKs.
 
-python -m tests.benchmarks.overhead
+Each round measures everything in turn, and a figure is the median of its rounds' ratios, as a shared machine's
+speed drifts. python -m tests.benchmarks.overhead
 """
 
 import asyncio
 import platform
 import tempfile
 import time
+from functools import partial
+from itertools import count
 from statistics import median
 
 from selectolax.lexbor import LexborHTMLParser
@@ -15,8 +18,10 @@ from starlette.responses import Response
 from starlette.routing import Route
 
 from experiment_middleware import ASGIMiddleware, Experiments, WSGIMiddleware
+from tests.benchmarks.peers import peers
 
 ROUNDS = 60
+REQUESTS = 300
 BROWSER = {
     "host": "shop.example",
     "user-agent": "Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0 Safari/537.36",
@@ -28,16 +33,20 @@ BROWSER = {
 }
 SCRIPT = BROWSER | {"accept": "*/*", "sec-fetch-mode": "cors", "sec-fetch-dest": "empty"}
 ROW = "<div class='row'><a href='/item/1'>An item</a><p>Some words about it, and <b>some more</b>.</p></div>\n"
-PAGE = f"<!doctype html><html><head><title>t</title></head><body><h1>Hi</h1>{ROW * 1000}</body></html>".encode()
+PAGES = {
+    size: f"<!doctype html><html><head><title>t</title></head><body><h1>Hi</h1>{ROW * 10 * size}</body></html>".encode()
+    for size in (100, 1000)
+}
 PLAIN = [{"key": "control"}, {"key": "b"}]
 REWRITING = [{"key": "control", "weight": 0}, {"key": "b", "content": "Hello"}]
+serial = count()
 
 
 def config(others=0):
     experiments = {
         "plain": {"route": ["/data", "/page"], "variants": PLAIN},
         "bandit": {"route": "/bandit", "variants": PLAIN, "algorithm": "THOMPSON_SAMPLING"},
-        "rewriting": {"route": ["/same", "/different"], "select": "h1", "variants": REWRITING},
+        "rewriting": {"route": ["/same", "/different", "/large"], "select": "h1", "variants": REWRITING},
     }
     return {"experiments": experiments | {f"e{n}": {"route": f"/e{n}/*", "variants": PLAIN} for n in range(others)}}
 
@@ -45,7 +54,8 @@ def config(others=0):
 def content(path):
     if path in ("/data", "/bandit", "/other"):
         return b'{"ok":true}', "application/json"
-    return PAGE + str(time.time_ns()).encode() if path == "/different" else PAGE, "text/html"
+    page = PAGES[1000 if path == "/large" else 100]
+    return page + b"<!-- %d -->" % next(serial) if path in ("/different", "/large") else page, "text/html"
 
 
 async def endpoint(request):
@@ -59,94 +69,138 @@ def wsgi_host(environ, start_response):
     return [body]
 
 
-def asgi_cost(app, path, headers, count):
-    """Seconds for one request, and its response's headers. Rewrites in other threads are included."""
-    raw = [(name.encode(), value.encode()) for name, value in headers.items()]
-    scope = {"type": "http", "method": "GET", "path": path, "query_string": b"", "headers": raw, "scheme": "http"}
-    started = {}
+def over_asgi(app, path, requests):
+    """CPU seconds for each request, in whichever thread, and the responses' headers."""
+    shared = {
+        "type": "http",
+        "method": "GET",
+        "path": path,
+        "query_string": b"",
+        "scheme": "http",
+        "client": ("::1", 1),
+    }
+    scopes = [
+        shared | {"headers": [(name.encode(), value.encode()) for name, value in sent.items()]} for sent in requests
+    ]
+    started = []
 
     async def send(message):
         if message["type"] == "http.response.start":
-            started["headers"] = message["headers"]
+            started[:] = message["headers"]
 
     async def run():
-        clock = time.process_time if path == "/different" else time.thread_time
-        before = clock()
-        for _ in range(count):
-            await app(dict(scope), None, send)
-        return (clock() - before) / count
+        before = time.process_time()
+        while scopes:
+            await app(scopes.pop(), None, send)
+        return (time.process_time() - before) / len(requests)
 
-    return asyncio.run(run()), {name.decode(): value.decode() for name, value in started["headers"]}
+    return LOOP.run(run()), {name.decode(): value.decode() for name, value in started}
 
 
-def wsgi_cost(app, path, headers, count):
-    environ = {"REQUEST_METHOD": "GET", "PATH_INFO": path, "SCRIPT_NAME": "", "QUERY_STRING": ""}
-    environ |= {f"HTTP_{name.upper().replace('-', '_')}": value for name, value in headers.items()}
-    started = {}
+def over_wsgi(app, path, requests):
+    shared = {"REQUEST_METHOD": "GET", "PATH_INFO": path, "SCRIPT_NAME": "", "QUERY_STRING": "", "REMOTE_ADDR": "::1"}
+    environs = [
+        shared | {f"HTTP_{name.upper().replace('-', '_')}": value for name, value in sent.items()} for sent in requests
+    ]
+    started = []
 
     def start_response(status, headers):
-        started["headers"] = headers
+        started[:] = headers
 
-    before = time.thread_time()
-    for _ in range(count):
-        for _ in app(dict(environ), start_response):
+    before = time.process_time()
+    while environs:
+        for _ in app(environs.pop(), start_response):
             pass
-    return (time.thread_time() - before) / count, dict(started["headers"])
+    return (time.process_time() - before) / len(requests), dict(started)
 
 
-def added(cost, bare, experiments, wrap, path, *, returning, count, unit):
-    app = wrap(bare, experiments)
-    headers = dict(SCRIPT if path in ("/data", "/bandit") else BROWSER)
+LOOP = asyncio.Runner()
+STARLETTE = Starlette(routes=[Route("/{name}", endpoint)])
+PROTOCOLS = {"ASGI": (over_asgi, STARLETTE, ASGIMiddleware), "WSGI": (over_wsgi, wsgi_host, WSGIMiddleware)}
+
+
+def added(drive, bare, app, path, requests):
+    return drive(app, path, requests)[0] - drive(bare, path, requests)[0]
+
+
+def ours(protocol, experiments, path, headers, number, returning):
+    """Each returning visitor is another one, with a cookie of their own."""
+    drive, bare, wrap = PROTOCOLS[protocol]
+    app, requests = wrap(bare, experiments), [headers] * number
     if returning:
-        headers["cookie"] = "session=abc; " + cost(app, path, headers, 1)[1].get("set-cookie", "").partition(";")[0]
-    ratios = []
-    for _ in range(ROUNDS):  # the unit is measured beside each round, as a shared machine's speed drifts
-        extra = cost(app, path, headers, count)[0] - cost(bare, path, headers, count)[0]
-        ratios.append(extra / unit())
-        experiments.flush()
-    return median(ratios)
+        cookies = [drive(app, "/data" if path == "/other" else path, [BROWSER])[1]["set-cookie"] for _ in range(number)]
+        requests = [headers | {"cookie": f"session=abc; {cookie.partition(';')[0]}"} for cookie in cookies]
+    return partial(added, drive, bare, app, path, requests)
 
 
-def parse():
-    before = time.thread_time()
-    for _ in range(5):
-        assert LexborHTMLParser(PAGE).html
-    return (time.thread_time() - before) / 5
+def parse(size):
+    before = time.process_time()
+    for _ in range(3):
+        assert LexborHTMLParser(PAGES[size]).html
+    return (time.process_time() - before) / 3
 
 
-def main():
-    starlette = Starlette(routes=[Route("/{name}", endpoint)])
+def measure(cases, between):
+    rounds = []
+    for _ in range(ROUNDS):
+        rounds.append({name: case() for name, case in cases.items()})
+        between()
+    return lambda name, unit=None: median(found[name] / (found[unit] if unit else 1e-6) for found in rounds)
 
-    def request():
-        return asgi_cost(starlette, "/other", BROWSER, 400)[0]
 
-    usual = {unit: median(unit() for _ in range(ROUNDS)) * 1e6 for unit in (request, parse)}
-    print(f"Python {platform.python_version()}, {platform.machine()}")
-    print(f"A bare Starlette request: {usual[request]:.1f} µs. Parsing and writing 100 KB: {usual[parse]:.0f} µs.\n")
-    print("| Added for | ASGI | WSGI | Unit |\n|---|---|---|---|")
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        Experiments(config(), database=f"sqlite:///{folder}/few.db") as few,
-        Experiments(config(200), database=f"sqlite:///{folder}/many.db") as many,
-    ):
-        for label, experiments, path, returning, unit in [
-            ("A route with no experiment", few, "/other", True, request),
-            ("A returning visitor, no rewrite", few, "/data", True, request),
-            ("A new visitor, no rewrite", few, "/data", False, request),
-            ("A new visitor of a bandit without context", few, "/bandit", False, request),
-            ("A returning visitor, 200 other experiments", many, "/data", True, request),
-            ("Only adding the tracker to 100 KB", few, "/page", True, parse),
-            ("Rewriting the same 100 KB again", few, "/same", True, parse),
-            ("Rewriting 100 KB that differs every time", few, "/different", True, parse),
-        ]:
-            options = {"returning": returning, "unit": unit, "count": 400 if unit is request else 10}
-            costs = (
-                added(asgi_cost, starlette, experiments, ASGIMiddleware, path, **options),
-                added(wsgi_cost, wsgi_host, experiments, WSGIMiddleware, path, **options),
-            )
-            cells = " | ".join(f"{cost:.2f}" for cost in costs)
-            print(f"| {label} | {cells} | {'bare request' if unit is request else 'parse'} |")
+def main(few, many, sdks):
+    rows = {
+        "A route with no experiment": (few, "/other", BROWSER, REQUESTS, True),
+        "A returning visitor, no rewrite": (few, "/data", SCRIPT, REQUESTS, True),
+        "A new visitor, no rewrite": (few, "/data", SCRIPT, REQUESTS, False),
+        "A returning visitor, with 200 experiments on other routes": (many, "/data", SCRIPT, REQUESTS, True),
+        "A new visitor of a bandit without context": (few, "/bandit", SCRIPT, REQUESTS, False),
+    }
+    pages = {
+        "Only adding the tracker to 100 KB": (few, "/page", BROWSER, 20, True),
+        "Rewriting the same 100 KB again": (few, "/same", BROWSER, 20, True),
+        "Rewriting 100 KB that differs every time": (few, "/different", BROWSER, 5, True),
+        "Rewriting 1 MB that differs every time": (few, "/large", BROWSER, 2, True),
+    }
+    visitors = [SCRIPT | {"cookie": f"session=abc; visitor={number:024x}"} for number in range(REQUESTS)]
+    cases = {
+        name: partial(added, over_asgi, STARLETTE, wrap(STARLETTE), "/data", visitors) for name, wrap in sdks.items()
+    }
+    cases["bare"] = lambda: over_asgi(STARLETTE, "/other", visitors)[0]
+    cases |= {(label, protocol): ours(protocol, *row) for label, row in rows.items() for protocol in PROTOCOLS}
+    figure = measure(cases, lambda: (few.flush(), many.flush()))
+    fastest = min(sdks, key=figure)
+    print(
+        f"Python {platform.python_version()}, {platform.machine()}. A bare Starlette request: {figure('bare'):.1f} µs."
+    )
+    print(", ".join(f"{name} adds {figure(name):.1f} µs" for name in sdks) + ".\n")
+    print(f"| Added, as a ratio to {fastest} | ASGI | WSGI |\n|---|---|---|")
+    for label in rows:
+        print(
+            f"| {label} |",
+            *(f"{figure((label, each), fastest):.2f} ({figure((label, each)):.1f} µs) |" for each in PROTOCOLS),
+        )
+
+    cases = {size: partial(parse, size) for size in PAGES}
+    cases |= {(label, protocol): ours(protocol, *row) for label, row in pages.items() for protocol in PROTOCOLS}
+    figure = measure(cases, few.flush)
+    print(
+        f"\nParsing and writing 100 KB: {figure(100):,.0f} µs.\n",
+        "| Added, as a ratio to that | ASGI | WSGI |\n|---|---|---|",
+        sep="\n",
+    )
+    for label in pages:
+        print(
+            f"| {label} |", *(f"{figure((label, each), 1000 if '1 MB' in label else 100):.2f} |" for each in PROTOCOLS)
+        )
 
 
 if __name__ == "__main__":
-    main()
+    with (
+        LOOP,
+        tempfile.TemporaryDirectory() as folder,
+        Experiments(config(), database=f"sqlite:///{folder}/few.db", background=False) as with_few,
+        Experiments(config(200), database=f"sqlite:///{folder}/many.db", background=False) as with_many,
+        peers() as others,
+    ):
+        main(with_few, with_many, others)

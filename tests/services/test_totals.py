@@ -1,24 +1,16 @@
 """The running totals always equal a recount of the raw rows."""
 
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from experiment_middleware import StoreUnavailable
 from experiment_middleware.model.clock import now
 from experiment_middleware.model.records import Total
-from experiment_middleware.services.upkeep import recounted
 from experiment_middleware.storage import Update
 from tests.support.shop import EVENTS, Shop, event_for, in_code
 from tests.support.stores import Watched
+from tests.support.totals import assert_totals_are_a_recount
 from tests.support.traffic import send
-
-
-def assert_totals_are_a_recount(experiments):
-    ledger = experiments.services.store.ledger(1)
-    stored, counted = ledger.totals(), recounted(ledger)
-    assert stored == pytest.approx(dict.fromkeys(stored, 0) | counted, abs=1e-9)
-
 
 STEPS = ["visit"] * 3 + ["track", "post", "login", "login", "assign", "job", "lose cookie", "reweight", "replace"]
 STEPS += ["forget", "prune", "flush", "lose an answer"]

@@ -42,18 +42,18 @@ print(site.keys.cookie.sign("a"), list(site.by_id), list(site.plan("hero").versi
 print(experiments.variant("hero", user_id=1))
 """
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    processes = [subprocess.Popen([sys.executable, "-c", program, each_database], **pipes) for _ in range(4)]
+    processes = [subprocess.Popen([sys.executable, "-c", program, each_database], **pipes) for _ in range(8)]
     for process in processes:
         process.stdout.readline()
     for process in processes:
         print(file=process.stdin, flush=True)
     outputs = {process.communicate(timeout=60)[0] for process in processes}
     assert len(outputs) == 1, outputs
-    assert [process.returncode for process in processes] == [0] * 4
+    assert [process.returncode for process in processes] == [0] * 8
     with Experiments(database=each_database) as experiments:
         (experiment_id,) = experiments.services.catalog.snapshot.plans
         (record,) = experiments.services.store.ledger(experiment_id).all_visitors()
-    assert sum(record.exposures.values()) == 4  # stored at exit
+    assert sum(record.exposures.values()) == 8  # stored at exit
 
 
 def test_user_ids_are_told_apart_exactly(each_database, open_experiments):

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 from urllib.parse import quote
 
 from pydantic.alias_generators import to_camel
+from pydantic_core import to_json
 from werkzeug.wrappers import Request as WerkzeugRequest
 from werkzeug.wrappers import Response
 
@@ -90,7 +91,7 @@ def _refuse(problem: str) -> NoReturn:
 
 
 def json_response(data: Any, status: int = 200) -> Response:
-    body = json.dumps(data, allow_nan=False, separators=(",", ":"))
+    body = to_json(data, by_alias=True, inf_nan_mode="null")
     return Response(body, status, {"cache-control": "no-store"}, mimetype="application/json")
 
 

@@ -86,7 +86,7 @@ class Endpoint:
             arguments["body"] = self.body.parse(call.json() if call.body() or self.needs_body else {})
         result = self.handler(call, **arguments)
         data, status = result if isinstance(result, Answer) else (result, self.statuses[0])
-        body = {"success": True, "data": as_json(data), "timestamp": iso(now())} if self.envelope else as_json(data)
+        body = {"success": True, "data": data, "timestamp": iso(now())} if self.envelope else data
         response = json_response(body, status)
         if version := getattr(data, "version", None):
             response.set_etag(str(version))

@@ -8,7 +8,7 @@ from ..model.errors import ExperimentsError, StoreUnavailable
 from ..model.settings import Settings
 from ..services.counts import exposure_counts
 from ..services.limiter import network_of
-from ..services.public_events import PublicEvent, record_public_event
+from ..services.public_events import PublicEvent, record_public_event, site_for
 from .call import Call, Route, json_response
 from .inputs import GoalQuery
 
@@ -33,8 +33,8 @@ def post_event(call: Call) -> Response:
         _spend_allowance(call, "")
         raise
     _spend_allowance(call, event.tenant_slug)
-    site = services.catalog.site(event.tenant_slug)
-    event_id = record_public_event(site, event, call.sender, services.recognition, services.recorder)
+    site = site_for(services.catalog, event)
+    event_id = record_public_event(site, event, call.sender, services.recognition, services.commits)
     return json_response({"ok": True, "id": event_id})
 
 

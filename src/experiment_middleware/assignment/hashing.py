@@ -3,6 +3,7 @@
 from hashlib import blake2b, sha256
 from os import urandom
 from struct import Struct
+from time import time
 
 _two_words = Struct(">QQ").unpack_from
 _UNIT = 2.0**-53
@@ -22,7 +23,8 @@ def layer_position(tenant: str, layer: str, visitor: str) -> float:
 
 
 def random_visitor() -> str:
-    return BROWSER + urandom(12).hex()
+    """It starts with the second, so that new visitors are neighbours in an index and share its pages."""
+    return f"{BROWSER}{int(time()):08x}{urandom(8).hex()}"
 
 
 def user_visitor(user_id: str) -> str:

@@ -75,7 +75,7 @@ def _opened(database: str, creates: bool) -> Iterator[Experiments]:
     finally:
         log.setLevel(level)
     with experiments:
-        experiments.services.catalog.refresh()
+        experiments.services.catalog.refresh(wait=True)
         yield experiments
 
 

@@ -1,6 +1,6 @@
 """What is stored about visitors and what they did."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
@@ -56,10 +56,10 @@ class VisitorRecord:
     aliases: list[str] = field(default_factory=list)  # the visitors that turned out to be this user
 
     def to_data(self) -> dict[str, Any]:
-        """Plain JSON values. This is a stored format: add keys, never change one."""
+        """What `json.dumps` takes. This is a stored format: add keys, never change one."""
         data: dict[str, Any] = {
-            "assignments": [_assignment_data(assignment) for assignment in self.assignments],
-            "exposures": [[*key, count] for key, count in self.exposures.items()],
+            "a": list(map(_assignment_data, self.assignments)),
+            "x": list(self.exposures.items()),
         }
         if self.user_id is not None:
             data["user"] = self.user_id
@@ -78,8 +78,8 @@ class VisitorRecord:
         return cls(
             visitor,
             data.get("user"),
-            [_assignment(item) for item in data["assignments"]],
-            {(variant_id, day): count for variant_id, day, count in data["exposures"]},
+            list(map(_assignment, data["a"])),
+            {(variant_id, day): count for (variant_id, day), count in data["x"]},
             [Outcome(*item) for item in data.get("waiting", ())],
             data.get("merged"),
             list(data.get("aliases", ())),
@@ -87,26 +87,27 @@ class VisitorRecord:
         )
 
 
-def _assignment_data(assignment: Assignment) -> dict[str, Any]:
-    data: dict[str, Any] = {
-        "held": list(assignment.held),
-        "p": list(assignment.probabilities.items()),
-        "block": assignment.block,
-    }
+def _assignment_data(assignment: Assignment) -> tuple[Any, ...]:
+    """What every assignment has is by position, as there may be millions. The rest is by name."""
+    rest: dict[str, Any] = {}
     if assignment.context:
-        data["context"] = dict(assignment.context)
+        rest["context"] = dict(assignment.context)
     if assignment.goals:
-        data["goals"] = {name: [goal.at, list(goal.revenue.items())] for name, goal in assignment.goals.items()}
+        rest["goals"] = {name: (goal.at, list(goal.revenue.items())) for name, goal in assignment.goals.items()}
     if not assignment.counted:
-        data["counted"] = False
-    return data
+        rest["counted"] = False
+    return *assignment.held, assignment.block, list(assignment.probabilities.items()), rest
 
 
-def _assignment(data: Mapping[str, Any]) -> Assignment:
-    goals = {name: Conversion(at, dict(revenue)) for name, (at, revenue) in data.get("goals", {}).items()}
-    return Assignment(
-        Held(*data["held"]), dict(data["p"]), data.get("context"), goals, data.get("counted", True), data["block"]
-    )
+def _assignment(data: Sequence[Any]) -> Assignment:
+    variant_id, draw, at, block, probabilities, rest = data
+    assignment = Assignment(Held(variant_id, draw, at), dict(probabilities), block=block)
+    if rest:
+        assignment.context, assignment.counted = rest.get("context"), rest.get("counted", True)
+        assignment.goals = {
+            name: Conversion(first, dict(days)) for name, (first, days) in rest.get("goals", {}).items()
+        }
+    return assignment
 
 
 class Event(NamedTuple):

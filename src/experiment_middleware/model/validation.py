@@ -62,7 +62,7 @@ class Value(BaseModel):
             return data
         names, spelt = _field_names(cls), {}
         for key, value in data.items():
-            name = names.get(_loosely(str(key)))
+            name = names.get(key) or names.get(_loosely(str(key)))
             if name is None and cls.model_config.get("extra") != "allow":
                 if cls.ignores(key):
                     continue
@@ -85,7 +85,7 @@ def _loosely(key: str) -> str:
 
 @cache
 def _field_names(model: type[BaseModel]) -> dict[str, str]:
-    return {_loosely(name): name for name in model.model_fields}
+    return {spelling: name for name in model.model_fields for spelling in (name, to_camel(name), _loosely(name))}
 
 
 def _first_problem(error: ValidationError) -> InvalidInput:

@@ -55,7 +55,7 @@ class Access:
         """Stored keys cannot be guessed, so a stranger's failures at the same address never lock one out."""
         pepper = self._catalog.keys().pepper
         tenant = token.removeprefix(_TOKEN_START).rpartition("_")[0]
-        key = self._library.keys.find(tenant, _digest(token)) if KEY.fullmatch(tenant) else None
+        key = self._library.keys.find(tenant, _digest(token)) if self._is_tenant(tenant) else None
         if key and not key.revoked_at:
             return _holder(key)
         network = network_of(request.address(self._settings.client_ip_header))
@@ -66,6 +66,10 @@ class Access:
         self.failures.hit(pepper, network)
         raise Unauthorized("the key is not valid, or has been revoked")
 
+    def _is_tenant(self, slug: str) -> bool:
+        """Also the guard that keeps a request from hanging with the store."""
+        return bool(KEY.fullmatch(slug)) and slug in self._catalog.refresh().sites
+
     def ticket(self, seal: Seal, who: Principal, lifetime: float) -> str:
         """Stands for the key that `who` came with, and is only good while that is."""
         return seal.issue([who.tenant, who.key_id or self._admin_key_mark(seal)], lifetime)
@@ -73,7 +77,7 @@ class Access:
     def by_ticket(self, seal: Seal, ticket: str) -> Principal | None:
         tenant, credential = seal.redeem(ticket) or ("", None)
         if isinstance(credential, int):
-            key = self._library.keys.find(tenant, credential)
+            key = self._library.keys.find(tenant, credential) if self._is_tenant(tenant) else None
             return _holder(key) if key and not key.revoked_at else None
         is_admin = self._settings.admin_key and credential == self._admin_key_mark(seal)
         return Principal(tenant, "admin", ADMIN_KEY) if is_admin else None

@@ -11,11 +11,11 @@ from ..model.records import Context, Held
 from ..storage import Store
 from . import enrol, journey
 from .catalog import Catalog
+from .commits import Commits
 from .entries import Exposure
 from .plan import Plan
 from .posting import Posting
 from .recall import Recall, stored_holdings
-from .recorder import Recorder
 from .snapshot import Site
 
 
@@ -28,10 +28,10 @@ class Assigned(NamedTuple):
 
 
 class Assignments:
-    def __init__(self, store: Store, catalog: Catalog, recorder: Recorder, recall: Recall) -> None:
+    def __init__(self, store: Store, catalog: Catalog, commits: Commits, recall: Recall) -> None:
         self._store = store
         self._catalog = catalog
-        self._recorder = recorder
+        self._commits = commits
         self._recall = recall
 
     def assign(self, tenant: str, name: int | str, user_id: str, context: Context) -> Assigned:
@@ -45,11 +45,7 @@ class Assignments:
         if plan.rivals:
             visitor.held = stored_holdings(self._store, site, {visitor.id})[visitor.id]
         enrol.reconcile(visitor, self._recall.recent(site, visitor.id), site.recording, now())
-        answers: list[Assigned] = []
-        self._recorder.transact(
-            plan, lambda posting: answers.append(self._place(site, plan, visitor, context, posting))
-        )
-        return answers[-1]
+        return self._commits.run(plan, lambda posting: self._place(site, plan, visitor, context, posting))
 
     def _place(self, site: Site, plan: Plan, known: Visitor, context: Context, posting: Posting) -> Assigned:
         at = now()

@@ -18,6 +18,7 @@ from ..storage import Document
 from ..transforms.ai import with_phrasebook
 from ..transforms.rules import Transform, compile_rules
 from . import declared
+from .courier import Courier
 from .health import Health
 from .library import NO_TENANT, Library
 from .phrasebook import Phrasebook
@@ -29,6 +30,7 @@ from .strategy import model_kind
 MAX_NAMED_TENANTS = 1000  # made by the `tenant` function, whose input a visitor controls
 _WATCHED = ("experiment", "profile", "tenant")
 _WAIT_SECONDS = 10
+_RECENT_SECONDS = 1.0
 
 Compiled = TypeVar("Compiled")
 
@@ -45,6 +47,9 @@ class Catalog:
     ) -> None:
         self.snapshot = Snapshot()
         self.checked_at = 0.0  # when the snapshot was last known to be current, by the monotonic clock
+        self.courier = Courier[None, Snapshot](
+            "refresh", lambda asks: [self._refresh()] * len(asks), background=settings.background
+        )
         self._library = library
         self._settings = settings
         self._file = file
@@ -87,8 +92,15 @@ class Catalog:
         with suppress(StoreUnavailable):
             self.refresh()
 
-    def refresh(self) -> Snapshot:
-        """Costs one small query when nothing has changed."""
+    @property
+    def is_recent(self) -> bool:
+        return time.monotonic() - self.checked_at < _RECENT_SECONDS
+
+    def refresh(self, *, wait: bool = False) -> Snapshot:
+        """Costs one small query when nothing has changed. Unless told to `wait`, it does not hang with the store."""
+        return self._refresh() if wait else self.courier.send(None)
+
+    def _refresh(self) -> Snapshot:
         if self._closed:
             raise StoreUnavailable("the experiments have been closed")
         started = time.monotonic()

@@ -28,7 +28,7 @@ class Unchanged:
     variant_id: int
 
 
-@dataclass(slots=True, frozen=True)
+@dataclass(slots=True)
 class Happening:
     """An event on its way into one experiment's ledger."""
 

@@ -18,9 +18,9 @@ from ..model.records import Event, Held
 from ..model.validation import Value
 from ..storage import Store
 from .catalog import Catalog
+from .commits import Commits
 from .entries import Happening, event_key
 from .plan import Plan
-from .recorder import Recorder
 from .snapshot import Site
 
 EventType = Literal["ASSIGNMENT", "CONVERSION", "CLICK", "VIEW", "CUSTOM"]
@@ -53,10 +53,10 @@ class Recorded(NamedTuple):
 
 
 class Events:
-    def __init__(self, store: Store, catalog: Catalog, recorder: Recorder) -> None:
+    def __init__(self, store: Store, catalog: Catalog, commits: Commits) -> None:
         self._store = store
         self._catalog = catalog
-        self._recorder = recorder
+        self._commits = commits
 
     def latest(self, tenant: str, name: int | str, limit: int, offset: int = 0) -> list[Recorded]:
         plan = self._catalog.site(tenant).plan(name)
@@ -84,7 +84,7 @@ class Events:
 
     def _commit(self, plan: Plan, happenings: list[Happening]) -> list[Recorded]:
         promoted = plan.experiment.winner_id is not None
-        stored = [None] * len(happenings) if promoted else self._recorder.write(plan, happenings).posted
+        stored = [None] * len(happenings) if promoted else self._commits.events(plan, happenings)
         pairs = zip(stored, happenings, strict=True)
         return [
             Recorded(plan.experiment, event or happening.as_event(0, happening.variant_id or 0))

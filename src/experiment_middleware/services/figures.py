@@ -10,6 +10,7 @@ from ..model.records import Total
 from ..stats.classical import Sample
 from ..stats.evidence import Evidence
 from ..storage import Ledger, Store
+from ..storage.protocol import find_totals
 from . import tally
 from .counts import over_all_days
 
@@ -51,8 +52,8 @@ class Figures:
     @classmethod
     def read_many(cls, experiments: Sequence[Experiment], store: Store, at: int) -> dict[int, "Figures"]:
         """Each for its own goal, in one query."""
-        totals = {item.id: store.ledger(item.id).totals(_goals(item, item.goal_name)) for item in experiments}
-        return {item.id: cls(item, item.goal_name, totals.get(item.id, {}), at) for item in experiments}
+        totals = find_totals(store, {item.id: _goals(item, item.goal_name) for item in experiments})
+        return {item.id: cls(item, item.goal_name, totals[item.id], at) for item in experiments}
 
     def of(self, goal: str) -> "Figures":
         """For a guardrail, whose totals were read too."""

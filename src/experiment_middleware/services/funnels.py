@@ -12,21 +12,21 @@ from ..model.experiment import HOLDOUT, Experiment
 from ..model.funnel import Funnel, Reward
 from ..model.names import FUNNEL, id_or_key
 from .catalog import Catalog
+from .commits import Commits
 from .counts import over_all_days
 from .entries import Happening, event_key
 from .library import Library
 from .plan import Plan
-from .recorder import Recorder
 from .repository import differences
 from .tally import TRAFFIC, VISITORS
 
 
 class Funnels:
-    def __init__(self, library: Library, catalog: Catalog, recorder: Recorder) -> None:
+    def __init__(self, library: Library, catalog: Catalog, commits: Commits) -> None:
         self._library = library
         self._funnels = library.funnels
         self._catalog = catalog
-        self._recorder = recorder
+        self._commits = commits
 
     def all(self, who: Principal) -> list[Funnel]:
         return self._funnels.all(who.tenant)
@@ -102,7 +102,7 @@ class Funnels:
         for plan in plans:
             if plan.experiment.winner_id is None:
                 goal = plan.experiment.goal_name
-                self._recorder.write(
+                self._commits.events(
                     plan, [Happening(goal, reward.at, reward.key, None, user_id, reward.value, key, detail)]
                 )
         with suppress(Stale):

@@ -12,6 +12,7 @@ from ..storage import Store
 from .access import Access
 from .assignments import Assignments
 from .catalog import Catalog
+from .commits import Commits
 from .events import Events
 from .funnels import Funnels
 from .generation import Generation
@@ -53,14 +54,15 @@ class Services:
         self.catalog = Catalog(self.library, settings, file, registry, self.phrasebook, health)
         self.recognition = Recognition(settings, self.catalog, health)
         self.recorder = Recorder(store, self.catalog, self.listeners, health, settings.queue_size)
+        self.commits = Commits(self.recorder, background=settings.background)
         self.recall = Recall(store, health, background=settings.background)
         self.event_limiter = Limiter("rate_limit", settings.rate_limit, settings.rate_limit_storage, health)
         self.access = Access(settings, self.library, self.catalog, self.recognition, registry, health)
         self.management = Management(self.library, self.catalog, registry)
         self.profiles = Profiles(self.library, self.catalog, registry)
-        self.assignments = Assignments(store, self.catalog, self.recorder, self.recall)
-        self.events = Events(store, self.catalog, self.recorder)
-        self.funnels = Funnels(self.library, self.catalog, self.recorder)
+        self.assignments = Assignments(store, self.catalog, self.commits, self.recall)
+        self.events = Events(store, self.catalog, self.commits)
+        self.funnels = Funnels(self.library, self.catalog, self.commits)
         self.upkeep = Upkeep(self.library, self.catalog)
         self.promotion = Promotion(self.library, self.catalog, Pace(self.recorder.written_at), self.listeners)
         self.learning = Learning(self.library, self.catalog, Pace(self.recorder.written_at), health)
@@ -77,13 +79,14 @@ class Services:
         self.worker = Worker(
             self.catalog, self.recorder, self.listeners, health, chores, background=settings.background
         )
+        self._couriers = (self.catalog.courier, self.commits.courier, self.recall.courier)
         if hasattr(os, "register_at_fork"):
             os.register_at_fork(after_in_child=partial(_after_fork, weakref.ref(self)))
 
     def load(self) -> None:
         """The first snapshot. No thread starts and no connection stays open, as a server may fork next."""
         try:
-            self.catalog.refresh()
+            self.catalog.refresh(wait=True)
             run_schedule(self.catalog, self.library)
         except Exception as error:
             self.health.fault("store_errors", "the store is unavailable; requests pass through until it is back", error)
@@ -103,7 +106,8 @@ class Services:
         self._slow_work.close(timeout)
         self._model_work.close(min(timeout, 2))
         self.catalog.close()
-        self.recall.close()
+        for courier in self._couriers:
+            courier.close()
         self._release()
 
     def forked(self) -> None:
@@ -111,7 +115,6 @@ class Services:
         for part in (
             self.catalog,
             self.recorder,
-            self.recall,
             self.event_limiter,
             self.access.failures,
             self._slow_work,
@@ -120,6 +123,8 @@ class Services:
             self.worker,
         ):
             part.forked()
+        for courier in self._couriers:
+            courier.forked()
 
     def _release(self, *, forked: bool = False) -> None:
         try:

@@ -12,12 +12,15 @@ MAX_DRAWS = 400  # a bandit's, beside those that results use; older ones are for
 
 def assign(plan: Plan, record: VisitorRecord, new: Assignment, *, drawn: bool) -> bool:
     """Returns whether it is a new one. `drawn` says that its probabilities are the draw's, not a stand-in."""
+    if not (record.assignments or record.waiting):  # nearly always
+        record.assignments.append(new)
+        return True
     for known in record.assignments:
         if known.held == new.held:
             if drawn:
                 known.probabilities, known.context = new.probabilities, new.context
             return False
-    record.assignments = _settled(plan, [*record.assignments, new]) if record.assignments else [new]
+    record.assignments = _settled(plan, [*record.assignments, new])
     if record.waiting:
         _credit_waiting(plan, record)
     return any(kept is new for kept in record.assignments)
@@ -61,7 +64,10 @@ def current(record: VisitorRecord, at: int) -> Assignment | None:
 
 def credit(plan: Plan, record: VisitorRecord, outcome: Outcome) -> None:
     """Converts the assignment that the event is about, or keeps the event until that is stored."""
-    for assignment in sorted(record.assignments, key=lambda item: (item.held.draw != outcome.draw, -item.held.at)):
+    candidates = record.assignments
+    if len(candidates) > 1:
+        candidates = sorted(candidates, key=lambda item: (item.held.draw != outcome.draw, -item.held.at))
+    for assignment in candidates:
         if assignment.held.variant_id == outcome.variant_id and assignment.held.at <= outcome.at:
             if _counts(plan, assignment, outcome):
                 revenue = {outcome.at // DAY: outcome.value} if outcome.value else {}

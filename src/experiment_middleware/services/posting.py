@@ -29,9 +29,10 @@ class Posting:
         self._keys: dict[str, int] = {}
         self._new_ids: Iterator[int] = iter(())
         self.exposures: list[Exposure] = []
-        self.posted: list[Event | None] = []  # for each happening; a repeat has the id of the first
 
-    def post(self, entries: Sequence[LedgerEntry]) -> None:
+    def post(self, entries: Sequence[LedgerEntry]) -> list[Event | None]:
+        """Returns each happening's event, if it is stored. A repeat has the id of the first."""
+        posted = []
         self.load(_visitors(entries))
         happenings = [entry for entry in entries if isinstance(entry, Happening)]
         if happenings:
@@ -41,12 +42,13 @@ class Posting:
             if isinstance(entry, Exposure):
                 self._expose(entry)
             elif isinstance(entry, Happening):
-                self.posted.append(self._happen(entry))
+                posted.append(self._happen(entry))
             elif isinstance(entry, Unchanged):
                 counts = self.record(entry.visitor).unchanged
                 counts[entry.variant_id] = counts.get(entry.variant_id, 0) + 1
             else:
                 self._log_in(entry)
+        return posted
 
     def update(self) -> Update:
         records = [
@@ -107,7 +109,8 @@ class Posting:
         assignment.block = block = block_of(self._assigned, fine=self._fine_blocks)
         if assignment.counted:
             self._assigned += 1
-            self._block_ends[block] = max(assignment.held.at, self._block_ends.get(block, 0))
+            if assignment.held.at > self._block_ends.get(block, 0):
+                self._block_ends[block] = assignment.held.at
 
     def _happen(self, happening: Happening) -> Event | None:
         record = self.record(happening.visitor) if happening.visitor else None

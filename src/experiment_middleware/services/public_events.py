@@ -12,10 +12,11 @@ from ..model.clock import now
 from ..model.errors import InvalidInput, NotFound
 from ..model.fields import EventName, Id, LongText, Metadata, Name, ShortText
 from ..model.validation import Value
+from .catalog import Catalog
+from .commits import Commits
 from .entries import Happening, event_key
 from .plan import Plan
 from .recognition import CallbackFailed, Recognition
-from .recorder import Recorder
 from .snapshot import Site
 
 _KEPT = {"visitor_id", "session_id", "url", "referrer", "metadata"}
@@ -39,7 +40,7 @@ class PublicEvent(Value):
 
 
 def record_public_event(
-    site: Site, event: PublicEvent, request: Request, recognition: Recognition, recorder: Recorder
+    site: Site, event: PublicEvent, request: Request, recognition: Recognition, commits: Commits
 ) -> int | None:
     """The event's id, once it is committed. None after a promotion, when nothing more is recorded."""
     plan = _plan_of(site, event)
@@ -55,8 +56,19 @@ def record_public_event(
         key=event_key("public", event.event_id),
         detail={"source": "public", **event.model_dump(include=_KEPT, exclude_none=True, by_alias=True)},
     )
-    stored = recorder.write(plan, [happening]).posted[0]
+    stored = commits.events(plan, [happening])[0]
     return stored.id if stored else None
+
+
+def site_for(catalog: Catalog, event: PublicEvent) -> Site:
+    """A recent snapshot will do if it knows the variant, which spares most events a query."""
+    site = catalog.snapshot.sites.get(event.tenant_slug) if catalog.is_recent else None
+    plan = site.by_id.get(event.experiment_id) if site else None
+    return (
+        site
+        if site and plan and plan.recording and event.variant_id in plan.versions
+        else catalog.site(event.tenant_slug)
+    )
 
 
 def _plan_of(site: Site, event: PublicEvent) -> Plan:

@@ -121,12 +121,11 @@ class Recorder:
         else:
             self._health.fault("refused", "the store refused a record, which is dropped", error)
 
-    def write(self, plan: Plan, entries: Sequence[LedgerEntry], receipt: Receipt | None = None) -> Posting:
-        """Commits at once, from any thread."""
-        return self.transact(plan, lambda posting: posting.post(entries), receipt)
+    def write(self, plan: Plan, entries: Sequence[LedgerEntry], receipt: Receipt | None = None) -> None:
+        self.transact(plan, lambda posting: posting.post(entries), receipt)
 
-    def transact(self, plan: Plan, step: Callable[[Posting], object], receipt: Receipt | None = None) -> Posting:
-        """For a step that must read the ledger to know what to post. It may be run more than once."""
+    def transact(self, plan: Plan, step: Callable[[Posting], object], receipt: Receipt | None = None) -> None:
+        """Commits at once, from any thread. `step` may be run more than once."""
         posting = Posting(plan, self._store.ledger(plan.id))  # stays empty if the batch was applied before
 
         def work(ledger: Ledger) -> Update:
@@ -147,4 +146,3 @@ class Recorder:
         if posting.events:
             self._listeners.tell("experiments_events_stored", experiment=plan.experiment, events=posting.events)
         self.last_write = self.written_at[plan.id] = time.time()
-        return posting

@@ -8,6 +8,8 @@ from ..storage import Store
 from .entries import Entry, Exposure, LedgerEntry, Login, Tracked, Unchanged
 from .snapshot import Snapshot
 
+_DIRECT = (Exposure, Unchanged)  # they name their ledger
+
 
 def route(
     store: Store, snapshot: Snapshot, entries: Sequence[Entry]
@@ -17,7 +19,7 @@ def route(
     leftovers: list[Tracked] = []
     present = _stored_places(store, snapshot, entries)
     for entry in entries:
-        if isinstance(entry, Exposure | Unchanged):
+        if isinstance(entry, _DIRECT):
             ledgers[entry.experiment_id].append(entry)
             if entry.visitor in present:
                 present[entry.visitor].add(entry.experiment_id)

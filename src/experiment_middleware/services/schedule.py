@@ -20,4 +20,4 @@ def run_schedule(catalog: Catalog, library: Library) -> None:
             with suppress(Stale):
                 library.experiments.save(after, "schedule", action, differences(before, after))
     if moved:
-        catalog.refresh()
+        catalog.refresh(wait=True)

@@ -90,7 +90,9 @@ def lift(control: Sample, variant: Sample, alpha: float, *, steady: bool) -> Lif
     if not steady:
         return Lift(ratio - 1, None, None, "The split has moved, so no interval holds. Go by the decision.")
     if (interval := sequential.lift(control, variant, alpha)) is None:
-        return Lift(ratio - 1, None, None, "The visitors of one of the two have all done the same so far.")
+        return Lift(
+            ratio - 1, None, None, "There are too few conversions, or too few visitors without one, for an interval."
+        )
     return Lift(interval.estimate, interval.lower, interval.upper, None)
 
 

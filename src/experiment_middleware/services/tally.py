@@ -34,7 +34,7 @@ BLOCK_END = "block_end"  # when its last visitor was assigned
 DAILY = (EXPOSURES, VISITORS, CONVERSIONS, REVENUE)
 KEPT_BY_RECOUNT = (PRUNED_EVENTS, LAST_EXPOSURE, LAST_EVENT, BLOCK_END)
 
-_Cohort = tuple[str, int, int, tuple[tuple[int, float], ...]]  # goal, variant id, block, probabilities
+_Cohort = tuple[str, int, int, int, tuple[tuple[int, float], ...]]  # goal, variant id, block, day, probabilities
 
 
 class Tally:
@@ -56,12 +56,10 @@ class Tally:
             if not assignment.counted:
                 continue
             variant_id = assignment.held.variant_id
-            sums[TRAFFIC, VISITORS, variant_id, assignment.held.at // DAY] += sign
             probabilities = tuple(assignment.probabilities.items())
-            self._cohorts[BLOCKS, variant_id, assignment.block, probabilities] += sign
+            self._cohorts[BLOCKS, variant_id, assignment.block, assignment.held.at // DAY, probabilities] += sign
             for goal, conversion in assignment.goals.items():
-                self._cohorts[goal, variant_id, assignment.block, probabilities] += sign
-                sums[goal, CONVERSIONS, variant_id, conversion.at // DAY] += sign
+                self._cohorts[goal, variant_id, assignment.block, conversion.at // DAY, probabilities] += sign
                 for day, amount in conversion.revenue.items():
                     sums[goal, REVENUE, variant_id, day] += sign * amount
                 sums[goal, REVENUE_SQUARES, variant_id, 0] += sign * sum(conversion.revenue.values()) ** 2
@@ -80,8 +78,11 @@ class Tally:
         return {Total(*key): value for key, value in self._sums.items() if value}
 
     def _add_cohort(self, cohort: _Cohort, size: int) -> None:
-        sums, (goal, variant_id, block, probabilities) = self._sums, cohort
-        if goal == BLOCKS:
+        sums, (goal, variant_id, block, day, probabilities) = self._sums, cohort
+        if goal != BLOCKS:
+            sums[goal, CONVERSIONS, variant_id, day] += size
+        else:
+            sums[TRAFFIC, VISITORS, variant_id, day] += size
             sums[ASSIGNED] += size
             sums[BLOCKS, BLOCK_VISITORS, variant_id, block] += size
             for other_id, probability in probabilities:

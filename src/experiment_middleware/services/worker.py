@@ -14,7 +14,6 @@ FLUSH_SECONDS = 10.0
 _TICK_SECONDS = 0.25
 _REFRESH_SECONDS = 0.5
 _RETRY_SECONDS = 1.0
-_STALE_SECONDS = 1.0
 _CATCH_UP_SECONDS = 0.25
 _LISTENER_SECONDS = 3.0
 _MAX_FLUSHES = 1000
@@ -58,7 +57,7 @@ class Worker:
                 self._thread = thread
                 atexit.register(self._at_exit)
         loaded = self._catalog.snapshot.keys is not None
-        if not loaded or time.monotonic() - self._catalog.checked_at < _STALE_SECONDS:
+        if not loaded or self._catalog.is_recent:
             self.ready = True
         return self.ready
 
@@ -128,7 +127,7 @@ class Worker:
         return False
 
     def _refresh(self) -> None:
-        current = self._attempt("experiments cannot be loaded from the store", self._catalog.refresh)
+        current = self._attempt("experiments cannot be loaded from the store", self._catalog.refresh, wait=True)
         self._refreshed.set()
         for chore in self._chores if current else ():
             self._attempt("background work failed", chore)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from .classical import Sample
 
 _TUNING = 5000
+_MAX_LOG = 14  # a millionfold: no interval at all
 
 
 class Estimate(NamedTuple):
@@ -31,12 +32,13 @@ def difference(a: Sample, b: Sample, alpha: float = 0.05) -> Estimate | None:
 
 
 def lift(a: Sample, b: Sample, alpha: float = 0.05) -> Estimate | None:
-    """Of (b - a) / a, with the delta method's variance."""
-    if not _comparable(a, b):
+    """Of (b - a) / a. The delta method on the ratio's logarithm keeps the interval above -100%."""
+    if not _comparable(a, b) or not 0 < (ratio := b.mean / a.mean) < math.inf:
         return None
-    ratio = b.mean / a.mean
-    variance = (b.variance / b.n + ratio * ratio * a.variance / a.n) / a.mean / a.mean
-    return _always_valid(ratio - 1, variance, a.n + b.n, alpha)
+    variance = sum(sample.variance / sample.n / sample.mean / sample.mean for sample in (a, b))
+    if (logs := _always_valid(math.log(ratio), variance, a.n + b.n, alpha)) is None or logs.upper > _MAX_LOG:
+        return None
+    return Estimate(ratio - 1, math.expm1(logs.lower), math.expm1(logs.upper), logs.p_value)
 
 
 def _comparable(a: Sample, b: Sample) -> bool:

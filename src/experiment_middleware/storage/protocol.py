@@ -135,3 +135,10 @@ class Store(Protocol):
 
     def drop_ledger(self, experiment_id: int) -> None:
         """Erases all of it, receipts included."""
+
+
+def find_totals(store: Store, goals: Mapping[int, Collection[str]]) -> Mapping[int, Mapping[Total, float]]:
+    """The totals of several experiments, each for its own goals. A store may have this method, to use one query."""
+    if own := getattr(store, "find_totals", None):
+        return dict(own(goals))
+    return {id: store.ledger(id).totals(names) for id, names in goals.items()}

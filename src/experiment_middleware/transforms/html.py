@@ -22,7 +22,6 @@ _doctype = re.compile(_PROLOGUE + r"(<!doctype[^>]*+>)", re.I | re.S).match
 _table_parts = re.compile(r"<t(?:r|d|h|body|head|foot)[\s>]", re.I).findall
 _FOREIGN_TEXT = "svg style, svg script"
 _OPENING_NEWLINE = r"<(?:pre|textarea|listing)(?: [^>]*+)?>\n"
-_has_opening_newline = re.compile(_OPENING_NEWLINE).search
 _RAW_OR_OPENING_NEWLINE = re.compile(
     rf"<!--.*?-->|<(script|style|noscript|iframe|noembed|noframes|xmp)[ >].*?</\1>|({_OPENING_NEWLINE})", re.S
 )
@@ -57,7 +56,7 @@ def _parse(source: str) -> "LexborHTMLParser | None":
     """None for a fragment that no tree can hold: a parser drops table rows that follow other elements."""
     from selectolax.lexbor import LexborDocumentOptions, LexborHTMLParser
 
-    if len(source) > 3 * MAX_UNCLOSED_TAGS and source.count("<") - 2 * source.count("</") > MAX_UNCLOSED_TAGS:
+    if _unclosed(source) > MAX_UNCLOSED_TAGS:
         raise OverflowError(f"the page has more than {MAX_UNCLOSED_TAGS} tags that are never closed")
     is_fragment = not (_is_document(source) or source[-200:].rstrip().lower().endswith(("</body>", "</html>")))
     # In a <template>, a partial that starts with <tr> or <td> keeps those tags.
@@ -74,6 +73,11 @@ def _parse(source: str) -> "LexborHTMLParser | None":
     return tree
 
 
+def _unclosed(source: str) -> int:
+    tags = source.count("<")
+    return tags - 2 * source.count("</") if tags > MAX_UNCLOSED_TAGS else 0
+
+
 def _distinct(nodes: list["LexborNode"]) -> list["LexborNode"]:
     return list({node.mem_id: node for node in nodes}.values())
 
@@ -87,10 +91,14 @@ def _serialise(tree: "LexborHTMLParser", source: str) -> str:
         # The serialiser drops its identifiers, which decide between quirks mode and standards mode.
         written = _doctype(text)
         text = text[: written.start(1)] + doctype[1] + text[written.end(1) :] if written else text
-    if _has_opening_newline(text):
+    if "<pre" in text or "textarea>" in text or "listing>" in text:
         # A parser swallows one newline here.
         text = _RAW_OR_OPENING_NEWLINE.sub(lambda found: found[0] + "\n" if found[2] else found[0], text)
-    return text.replace("\r", "&#13;") if "&#" in source and not (doctype and "\r" in doctype[1]) else text
+    return (
+        text.replace("\r", "&#13;")
+        if "\r" in text and "&#" in source and not (doctype and "\r" in doctype[1])
+        else text
+    )
 
 
 def _foreign_texts(tree: "LexborHTMLParser") -> Iterator["LexborNode"]:

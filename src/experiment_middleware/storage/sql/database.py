@@ -2,11 +2,12 @@
 
 import json
 import threading
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, nullcontext
 from itertools import islice
 from typing import Any, Literal, TypeVar
 
+from pydantic_core import from_json, to_json
 from sqlalchemy import Connection, Engine, Table, case, select
 from sqlalchemy.dialects import mysql, postgresql, sqlite
 from sqlalchemy.exc import DataError, IntegrityError, SQLAlchemyError
@@ -19,7 +20,21 @@ Item = TypeVar("Item")
 Merge = Literal["replace", "add", "greatest"]
 
 _CHUNK = 500  # well inside every database's limit on parameters
-dump: Callable[[Any], str] = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
+
+
+def dump(value: Any) -> str:
+    """ASCII, which every connection's character set can carry."""
+    try:
+        return to_json(value, ensure_ascii=True).decode()
+    except ValueError:  # a lone surrogate, which only the standard library's slower encoder escapes
+        return json.dumps(value, separators=(",", ":"))
+
+
+def load(text: str) -> Any:
+    try:
+        return from_json(text)
+    except ValueError:
+        return json.loads(text)
 
 
 def chunks(items: Collection[Item]) -> Iterator[list[Item]]:
@@ -32,7 +47,7 @@ class Database:
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
         self._dialect = engine.dialect.name
-        self._upserts: dict[tuple[Table, Merge], Any] = {}
+        self._statements: dict[tuple[Table, Merge | None], Any] = {}
         self._turn = threading.Lock()
 
     def forked(self) -> None:
@@ -63,12 +78,19 @@ class Database:
         finally:
             turn.release()
 
-    def upsert(self, connection: Connection, table: Table, rows: Sequence[dict[str, Any]], merge: Merge) -> None:
-        """For tables with one column beside the primary key."""
-        if rows:  # an empty list would insert a row of defaults
-            if (table, merge) not in self._upserts:
-                self._upserts[table, merge] = self._upsert(table, merge)
-            connection.execute(self._upserts[table, merge], rows)
+    def write(self, connection: Connection, table: Table, rows: list[tuple[Any, ...]], merge: Merge | None) -> None:
+        """Inserts rows that are in the order of the columns. `merge` is for a table with one column beside its key.
+
+        The statement goes to the driver as text: Core's handling of each row costs as much as storing it.
+        """
+        if not rows:  # an empty list would insert a row of defaults
+            return
+        if (table, merge) not in self._statements:
+            statement = self._upsert(table, merge) if merge else table.insert()
+            self._statements[table, merge] = statement.compile(dialect=connection.dialect, for_executemany=True)
+        compiled, names = self._statements[table, merge], table.columns.keys()
+        parameters = rows if compiled.positional else [dict(zip(names, row, strict=True)) for row in rows]
+        connection.exec_driver_sql(compiled.string, parameters)
 
     def _upsert(self, table: Table, merge: Merge) -> Any:
         (old,) = (column for column in table.columns if not column.primary_key)
@@ -87,7 +109,7 @@ class Database:
 
     def count_up(self, connection: Connection, name: str, step: int = 1) -> int:
         """Adds to a counter, which stays locked until the transaction ends."""
-        self.upsert(connection, counters, [{"name": name, "value": step}], "add")
+        self.write(connection, counters, [(name, step)], "add")
         return int(connection.execute(select(counters.c.value).where(counters.c.name == name)).scalar_one())
 
 

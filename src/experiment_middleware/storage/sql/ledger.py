@@ -1,8 +1,8 @@
 """One experiment's visitors, events and totals."""
 
-import json
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import AbstractContextManager
+from functools import partial
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Row, Select, Table, select
@@ -10,7 +10,7 @@ from sqlalchemy import ColumnElement, Connection, Row, Select, Table, select
 from ...model.records import Event, Total, VisitorRecord
 from ..protocol import Update
 from . import schema
-from .database import Database, chunks, dump
+from .database import Database, chunks, dump, load
 
 _PAGE = 2000
 
@@ -24,9 +24,9 @@ class SQLLedger:
         self._connect = connect
 
     def visitors(self, ids: Collection[str]) -> dict[str, VisitorRecord]:
-        query = self._select(schema.visitors, "visitor", "data")
-        rows = [row for part in chunks(ids) for row in self._rows(query, schema.visitors.c.visitor.in_(part))]
-        return {row.visitor: visitor_record(row) for row in rows}
+        with self._connect() as connection:
+            rows = [row for part in chunks(ids) for row in _visitor_rows(connection, self._id, part)]
+        return {visitor: VisitorRecord.from_data(visitor, load(data)) for visitor, data in rows}
 
     def all_visitors(self) -> Iterator[VisitorRecord]:
         return map(visitor_record, self._pages(self._select(schema.visitors, "visitor", "data"), "visitor"))
@@ -52,29 +52,22 @@ class SQLLedger:
 
     def lessons(self, limit: int | None) -> dict[str, Any]:
         query = self._select(schema.lessons, "name", "data").order_by(schema.lessons.c.name).limit(limit)
-        return {row.name: json.loads(row.data) for row in self._rows(query)}
+        return {row.name: load(row.data) for row in self._rows(query)}
 
     def totals(self, goals: Collection[str] | None = None) -> dict[Total, float]:
         conditions = [] if goals is None else [schema.totals.c.goal.in_(list(goals))]
         rows = self._rows(self._select(schema.totals, *Total._fields, "value"), *conditions)
-        return {Total(row.goal, row.metric, row.variant_id, row.day): row.value for row in rows}
+        return {Total(goal, metric, variant_id, day): value for goal, metric, variant_id, day, value in rows}
 
     def apply(self, update: Update) -> None:
         with self._connect() as connection:
             self._erase(connection, update)
-            records = [
-                {"experiment_id": self._id, "visitor": record.visitor, "data": dump(record.to_data())}
-                for record in update.visitors
-            ]
-            self._database.upsert(connection, schema.visitors, records, "replace")
-            lessons = [
-                {"experiment_id": self._id, "name": name, "data": dump(data)} for name, data in update.lessons.items()
-            ]
-            self._database.upsert(connection, schema.lessons, lessons, "replace")
-            if update.events:
-                connection.execute(schema.events.insert(), [self._event_row(event) for event in update.events])
-            self._database.upsert(connection, schema.totals, self._total_rows(update.added), "add")
-            self._database.upsert(connection, schema.totals, self._total_rows(update.raised), "greatest")
+            write, id = partial(self._database.write, connection), self._id
+            write(schema.visitors, [(id, item.visitor, dump(item.to_data())) for item in update.visitors], "replace")
+            write(schema.lessons, [(id, name, dump(data)) for name, data in update.lessons.items()], "replace")
+            write(schema.events, [(id, *event[:-1], dump(event.detail)) for event in update.events], None)
+            write(schema.totals, [(id, *total, value) for total, value in update.added.items()], "add")
+            write(schema.totals, [(id, *total, value) for total, value in update.raised.items()], "greatest")
 
     def _erase(self, connection: Connection, update: Update) -> None:
         def delete(table: Table, *conditions: ColumnElement[bool]) -> None:
@@ -89,19 +82,11 @@ class SQLLedger:
         for total in update.erased_totals:
             delete(schema.totals, *(schema.totals.c[name] == value for name, value in total._asdict().items()))
 
-    def _event_row(self, event: Event) -> dict[str, Any]:
-        row = event._asdict()
-        row["experiment_id"], row["event_key"], row["detail"] = self._id, row.pop("key"), dump(event.detail)
-        return row
-
-    def _total_rows(self, values: dict[Total, float]) -> list[dict[str, Any]]:
-        return [{**total._asdict(), "experiment_id": self._id, "value": value} for total, value in values.items()]
-
     def _select(self, table: Table, *names: str) -> Select[Any]:
         columns = [table.c[name] for name in names] or table.columns
         return select(*columns).where(table.c.experiment_id == self._id)
 
-    def _rows(self, query: Select[Any], *conditions: ColumnElement[bool]) -> Sequence[Row[Any]]:
+    def _rows(self, query: Select[Any], *conditions: ColumnElement[bool]) -> Sequence[Any]:
         with self._connect() as connection:
             return connection.execute(query.where(*conditions)).all()
 
@@ -115,10 +100,22 @@ class SQLLedger:
             rows = self._rows(query, column > getattr(rows[-1], key)) if len(rows) == _PAGE else ()
 
 
+def _visitor_rows(connection: Connection, experiment_id: int, ids: list[str]) -> Sequence[Any]:
+    """Asked for every batch. Core takes longer to expand an IN list than SQLite does to answer it."""
+    if connection.dialect.paramstyle == "qmark":
+        statement = (
+            f"SELECT visitor, data FROM xm_visitors WHERE experiment_id = ? AND visitor IN (?{',?' * (len(ids) - 1)})"
+        )
+        return connection.exec_driver_sql(statement, (experiment_id, *ids)).all()
+    columns = schema.visitors.c
+    wanted = columns.experiment_id == experiment_id, columns.visitor.in_(ids)
+    return connection.execute(select(columns.visitor, columns.data).where(*wanted)).all()
+
+
 def visitor_record(row: Row[Any]) -> VisitorRecord:
-    return VisitorRecord.from_data(row.visitor, json.loads(row.data))
+    return VisitorRecord.from_data(row.visitor, load(row.data))
 
 
 def _event(row: Row[Any]) -> Event:
-    detail = json.loads(row.detail)
+    detail = load(row.detail)
     return Event(row.id, row.variant_id, row.name, row.at, row.visitor, row.user_id, row.value, row.event_key, detail)

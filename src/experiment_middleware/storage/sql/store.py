@@ -1,18 +1,17 @@
 """The store protocol on SQLAlchemy Core."""
 
-import json
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from contextlib import nullcontext
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Engine, select
+from sqlalchemy import ColumnElement, Connection, Engine, false, or_, select
 from sqlalchemy.exc import IntegrityError
 
 from ...model.errors import Stale
-from ...model.records import VisitorRecord
+from ...model.records import Total, VisitorRecord
 from ..protocol import Change, Document, Ledger, Receipt, Update
 from . import schema
-from .database import Database, chunks, dump, translated_errors
+from .database import Database, chunks, dump, load, translated_errors
 from .engine import in_memory
 from .ledger import SQLLedger, visitor_record
 from .migrate import migrate
@@ -64,7 +63,7 @@ class SQLStore:
         table = schema.documents
         with self._database.reading() as connection:
             rows = connection.execute(select(table).where(table.c.kind == kind, *conditions).order_by(table.c.id))
-            return [Document(kind, row.id, row.tenant, row.name, row.version, json.loads(row.body)) for row in rows]
+            return [Document(kind, row.id, row.tenant, row.name, row.version, load(row.body)) for row in rows]
 
     def save(self, document: Document, change: Change | None = None) -> None:
         values = {"name": document.key, "version": document.version, "body": dump(document.body)}
@@ -99,7 +98,7 @@ class SQLStore:
         query = select(schema.history).where(columns.kind == kind, columns.id == id, columns.tenant == tenant)
         with self._database.reading() as connection:
             rows = connection.execute(query.order_by(columns.version))
-            return [Change(row.at, row.actor, row.action, json.loads(row.detail)) for row in rows]
+            return [Change(row.at, row.actor, row.action, load(row.detail)) for row in rows]
 
     def ledger(self, experiment_id: int) -> Ledger:
         return SQLLedger(self._database, experiment_id, self._database.reading)
@@ -115,8 +114,7 @@ class SQLStore:
             ledger.apply(work(ledger))
 
     def _write_receipt(self, connection: Connection, experiment_id: int, receipt: Receipt) -> None:
-        row = {"experiment_id": experiment_id, **receipt._asdict()}
-        self._database.upsert(connection, schema.receipts, [row], "replace")
+        self._database.write(connection, schema.receipts, [(experiment_id, *receipt)], "replace")
 
     def _has_receipt(self, connection: Connection, experiment_id: int, receipt: Receipt) -> bool:
         columns = schema.receipts.c
@@ -134,6 +132,18 @@ class SQLStore:
                     wanted = columns.experiment_id.in_(experiments), columns.visitor.in_(names)
                     for row in connection.execute(select(schema.visitors).where(*wanted)):
                         found[row.experiment_id, row.visitor] = visitor_record(row)
+        return found
+
+    def find_totals(self, goals: Mapping[int, Collection[str]]) -> dict[int, dict[Total, float]]:
+        columns, found = schema.totals.c, {id: dict[Total, float]() for id in goals}
+        wanted = or_(
+            false(), *((columns.experiment_id == id) & columns.goal.in_(list(names)) for id, names in goals.items())
+        )
+        with self._database.reading() as connection:
+            for experiment_id, goal, metric, variant_id, day, value in connection.execute(
+                select(schema.totals).where(wanted)
+            ):
+                found[experiment_id][Total(goal, metric, variant_id, day)] = value
         return found
 
     def drop_ledger(self, experiment_id: int) -> None:

@@ -1,0 +1,99 @@
+"""Coverage-guided fuzzing of the parsers that this project wrote. Needs the [bench] extra.
+
+python -m tests.benchmarks.fuzz {cookie,glob,field,json,page,rewrite} -max_total_time=60
+"""
+
+import json
+import sys
+from contextlib import suppress
+
+import atheris
+
+with atheris.instrument_imports(include=["experiment_middleware"]):
+    from experiment_middleware import InvalidInput
+    from experiment_middleware.assignment import cookie
+    from experiment_middleware.assignment.routes import RouteTable
+    from experiment_middleware.assignment.signing import Keys
+    from experiment_middleware.language import Completion, guard
+    from experiment_middleware.model.definition import Definition
+    from experiment_middleware.model.rewrite import Task
+    from experiment_middleware.serving.head import Head
+    from experiment_middleware.serving.injection import inject
+    from experiment_middleware.transforms import REMOVE
+    from experiment_middleware.transforms.json import parse_field, rewrite_json
+
+from tests.assignment.test_routes import plainly
+from tests.transforms.test_json import on_values
+
+KEYS, PATTERN = Keys(["secret"], b"pepper"), cookie.cookie_pattern("xm")
+JSON_TOKENS = ["{", "}", "[", "]", ",", ":", '"a"', '"b"', '"\\u0061"', '"]"', "1", "-0.50", "null", " ", "\n"]
+HTML_TOKENS = [
+    "<!doctype html>",
+    "<html>",
+    "<head>",
+    "<meta charset=a>",
+    "<title>",
+    "</title>",
+    "<!--",
+    "-->",
+    "<script>",
+]
+HTML_TOKENS += ["</script>", "<link a='", "'>", "<", ">", " ", "x"]
+
+
+def tokens(data, vocabulary):
+    return "".join(vocabulary[byte % len(vocabulary)] for byte in data)
+
+
+def fuzz_cookie(data):
+    text = data.decode("latin-1")
+    assert cookie.read_cookie(KEYS.cookie, text, PATTERN) is None
+    assert cookie.read_assignment_id(KEYS.assignment, text) is KEYS.preview.redeem(text) is None
+    cookie.read_cookie(KEYS.cookie, f"xm={KEYS.cookie.sign(text)}", PATTERN)  # as if from a later release
+
+
+def fuzz_glob(data):
+    glob, _, path = tokens(data[:24], "ab/*.|").partition("|")
+    with suppress(InvalidInput):
+        Definition.parse({"route": f"/{glob}"})
+        assert bool(RouteTable([([f"/{glob}"], 1)], list).find(f"/{path}")) == plainly(f"/{glob}", f"/{path}")
+
+
+def fuzz_field(data):
+    with suppress(InvalidInput):
+        steps = parse_field(data.decode(errors="replace"))
+        assert steps
+        assert "" not in steps
+
+
+def fuzz_json(data):
+    field = tokens(data[:2], [".a", ".b", "[0]", "[*]", ""]).lstrip(".") or "a"
+    text, new, steps = tokens(data[3:], JSON_TOKENS), REMOVE if data[2:3] < b"\x80" else [7], parse_field(field)
+    try:
+        expected = on_values(json.loads(text), steps, new)
+    except (ValueError, RecursionError):
+        with suppress(ValueError, RecursionError):
+            rewrite_json(text, [(steps, lambda old: new)])
+    else:
+        assert json.loads(rewrite_json(text, [(steps, lambda old: new)]) or text) == expected, (text, field)
+
+
+def fuzz_page(data):
+    from selectolax.lexbor import LexborHTMLParser
+
+    page = tokens(data, HTML_TOKENS)
+    if injected := inject(page.encode(), Head([]), 'id="ours"'):
+        assert injected.replace(b'<script defer id="ours"></script>', b"") == page.encode()
+        assert LexborHTMLParser(injected).css("#ours"), page
+
+
+def fuzz_rewrite(data):
+    source = "Pay <t1>$5</t1> at a.example"
+    with suppress(guard.Rejected):
+        text = guard.accept_rewrite(Task("translate", "de"), source, Completion(source + data.decode(errors="replace")))
+        assert text.count("<") == 2
+
+
+if __name__ == "__main__":
+    atheris.Setup([sys.argv[0], *sys.argv[2:]], atheris.instrument_func(globals()[f"fuzz_{sys.argv[1]}"]))
+    atheris.Fuzz()
