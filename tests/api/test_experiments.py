@@ -184,7 +184,7 @@ def test_layers_may_not_overlap(api):
     assert api.post("/experiments", overlapping, 400).startswith("layer: overlaps experiment 'hero'")
     api.post("/experiments/hero/complete")
     api.post("/experiments", overlapping, 201)
-    assert "overlaps" in api.post("/experiments/hero/reset", None, 400)
+    assert "overlaps" in api.post("/experiments/hero/reset", None, 409)
 
 
 def test_profiles(api):

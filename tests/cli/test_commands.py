@@ -43,7 +43,10 @@ def shop(open_shop):
     [
         ("from flask import Flask", "app.wsgi_app = WSGIMiddleware(app.wsgi_app, experiments)"),
         ("import starlette\nfrom fastapi import FastAPI", "For fastapi"),
-        ("    from django.core import wsgi", 'EXPERIMENTS = {"config": BASE_DIR / "experiments.toml"}'),
+        (
+            "    from django.core import wsgi",
+            'EXPERIMENTS = {"config": BASE_DIR / "experiments.toml", "reporting": True}',
+        ),
         ("print()", "For starlette"),
     ],
 )

@@ -108,3 +108,27 @@ def test_start_and_end_by_the_clock(open_shop):
     )
     paths = ("/waiting", "/over", "/starting", "/ending")
     eventually(lambda: [shop.browser().get(path).variant for path in paths] == [None, None, "trial", None])
+
+
+def test_a_winner_outlives_a_file_that_lacks_it(open_shop, caplog):
+    open_shop({"headline": always_control()}).api.post("/experiments/headline/promote/trial")
+    shop = open_shop({"headline": headline(variants=[{"key": "control"}, {"key": "other"}])})
+    assert (shop.browser().get().variant, "'trial' is promoted" in caplog.text) == ("trial", True)
+
+
+def test_a_job_brings_a_new_file_to_its_tenant_and_a_bad_slug_is_logged(open_shop, caplog):
+    open_shop({}, tenant="acme")
+    shop = open_shop({"headline": headline()}, tenant=lambda request: "localhost:5000", faults=True)
+    assert shop.experiments.variant("headline", user_id=1, tenant="acme").enrolled
+    assert (shop.browser().get().variant, "localhost:5000" in caplog.text) == (None, True)
+
+
+def test_a_pause_keeps_what_a_fingerprint_was_given_before_it_had_a_cookie(open_shop):
+    shop = open_shop({"headline": always_trial(), "other": headline(route="/other")})
+    client = shop.client()
+    client.get()
+    client.keeps_cookies = True
+    client.get("/other")
+    shop.experiments.flush()
+    shop.api.post("/experiments/headline/pause")
+    assert client.get().variant == "trial"

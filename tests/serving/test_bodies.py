@@ -109,6 +109,9 @@ def test_both_arms_get_the_tracker(open_shop, adapter, arm):
     ("before", "after"),
     [
         ("<!DOCTYPE html>\n<!-- </head> <body> -->\n<HTML lang='a>b'><HEAD>", '<script>"</head></body>"</script>'),
+        ("<head>", "<!-- never closed <head>"),
+        ("<head><!-->", "<script>a-->b</script>"),
+        ("<head><link a=b'>", "<p>'>"),
         ("<!doctype html>", "<p>No head, no end tags"),
         ("\ufeff<html><head><meta name=a>", '<base href="https://cdn.example/">'),
         ("<html><head><script>1</script><meta charset=utf-8>", "<style></style>"),

@@ -110,3 +110,41 @@ def test_identify_and_variant_in_one_request(shop):
     shop.pages["/sign-in"] = sign_in
     assert len(set(shop.browser().get("/sign-in").json)) == 1
     assert (shop.total("visitors", "hero"), shop.total("exposures", "hero")) == (1, 1)
+
+
+def test_a_conversion_right_after_a_login_goes_to_the_assignment_that_wins(open_shop, log_in):
+    shop = open_shop({"headline": headline(goal_route="/welcome")}, user_id=header_user)
+    laptop, _ = shop.browser_in("control")
+    log_in(laptop, "42")
+    laptop.get()
+    phone, _ = shop.browser_in("trial")
+    log_in(phone, "42")
+    phone.get("/welcome")
+    assert shop.column("converters") == {"control": 1, "trial": 0}
+
+
+def test_a_view_that_asks_for_a_routed_experiment_knows_the_user(shop):
+    given = {}
+    for user in map(str, range(8)):
+        browser = shop.browser()
+        given[user] = browser.get().variant
+        browser.get(f"/login?as={user}")
+    shop.experiments.flush()
+    assert {user: shop.browser({"x-user": user}).get("/variant?key=headline").json["key"] for user in given} == given
+
+
+def test_a_login_on_a_page_without_an_experiment_is_noticed(shop):
+    browser = shop.browser()
+    browser.get()
+    assert browser.get("/account", {"x-user": "9"}).ours == set()
+    shop.experiments.track("signup", user_id=9)
+    assert (shop.total("visitors"), shop.total("converters")) == (1, 1)
+
+
+def test_naming_the_visitor_as_the_user_keeps_their_consent_and_preview(open_shop):
+    shop = open_shop({"hero": in_code()}, user_id=header_user, consent=lambda request: "x-consent" in request.headers)
+    shop.pages["/"] = lambda seen: data(shop.experiments.variant("hero", user_id="1").key)
+    assert shop.browser({"x-user": "1"}).get().skipped == "no-consent"
+    assert [shop.browser().get(shop.experiments.preview_url("hero", key)).json for key in "ab"] == ["a", "b"]
+    assert shop.total("exposures", "hero") == 0
+    assert shop.browser({"x-consent": "yes"}).get().headers["cache-control"] == "private"

@@ -109,3 +109,8 @@ def test_bytes_that_the_charset_refuses_are_kept(charset, data):
 def test_a_page_nested_past_the_limit_is_refused():
     with pytest.raises(OverflowError, match="never closed"):
         edited("<div>" * 100_000)
+
+
+def test_a_form_between_a_tables_tags_is_refused_not_broken():
+    with pytest.raises(ValueError, match="would lose its fields"):
+        edited("<html><h1>a</h1><table><form><tr><td><input></td></tr></form></table>")

@@ -92,6 +92,20 @@ def test_put_replaces_all_variants_with_new_ids(shop, call):
     call("PUT", body={"auto_promote": True, "version": 2}, status=409)
 
 
+def test_put_applies_the_new_holdout_to_users_who_were_assigned(shop, call):
+    created = call("POST", body=split(a=10, b=10), status=201)
+
+    def with_paywalls():
+        return sum(bool(shop.api.assign(created, user)["treatment"]) for user in range(40))
+
+    at_first = with_paywalls()
+    call("PUT", body=split(a=50, b=50))
+    assert 0 < at_first < with_paywalls() == 40
+    assert sum(item["metrics"]["uniqueUsers"] for item in call("GET", "/results")["variants"]) == 40
+    call("PUT", body=split(a=10, b=10))
+    assert with_paywalls() == with_paywalls() == at_first
+
+
 def test_the_lifecycle(call):
     assert call("POST", body=split(a=40, b=40) | {"status": "draft"}, status=201)["status"] == "draft"
     scheduled = call("POST", "/schedule", {"scheduled_start_at": "2099-01-01T00:00:00Z"})
@@ -99,7 +113,7 @@ def test_the_lifecycle(call):
     statuses = [call("POST", f"/{verb}")["status"] for verb in ("start", "pause", "resume", "complete", "reset")]
     assert statuses == ["running", "paused", "running", "completed", "running"]
     assert [call("PUT", body={"status": status})["status"] for status in ("paused", "Running")] == ["paused", "running"]
-    call("DELETE", status=409)
+    assert "that is running" in call("DELETE", status=409)
     call("POST", "/promote/var_9", status=404)
     promoted = call("POST", "/promote/var_2")
     assert ([variant["trafficPercentage"] for variant in promoted["variants"]], promoted["holdoutPercentage"]) == (

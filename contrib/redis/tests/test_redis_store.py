@@ -9,7 +9,9 @@ import pytest
 import experiment_middleware
 from experiment_middleware import ConfigError, Experiments
 from experiment_middleware.testing import StoreSuite
+from tests.support.furnished import READING, furnish
 from tests.support.processes import eventually, free_port
+from tests.support.reader import Reader, words
 from tests.support.shop import EVENTS, event_for, headline, in_code
 from tests.support.traffic import send
 
@@ -43,6 +45,15 @@ def test_the_json_api_and_a_funnel(api, client, prefix):
     api.post("/experiments/landing/complete")
     api.delete("/experiments/landing")
     assert list(client.scan_iter(f"{prefix}:{{1}}:*")) == []
+
+
+@both_protocols
+def test_the_pages(open_shop):
+    shop = open_shop(reporting=True)
+    furnish(shop)
+    reader = Reader(shop).sign_in()
+    assert all(words(reader.get(path)) for path in READING)
+    assert "Everyone now gets" in words(reader.submit("/experiments/1/promote/2"))
 
 
 def test_a_bandit_learns_in_the_background(open_experiments):

@@ -43,6 +43,8 @@ class ASGIMiddleware:
                 await self._look_up(visit, visitor_id)
             if may_rewrite(visit, self._inject_tracker):
                 originals = request.edit_scope(request_edits(request))
+        if self._desk.knows_users:
+            self._desk.notice_login(request)
         token = self._desk.current.set(exchange)
         try:
             await self.app(scope, receive, exchange.send)

@@ -24,7 +24,14 @@ def results(session: Session, experiment: str, goal: str | None, method: str) ->
 def _print(view: ResultsView) -> None:
     summary, size, significance = view.experiment, view.sample_size, view.significance
     click.echo(inert(f"{summary.name} ({summary.status}), goal {view.goal}"))
-    click.echo(inert(f"{view.decision.verdict.capitalize()}: {view.decision.reason}"))
+    for promoted in (item for item in view.variants if item.id == summary.winner):
+        click.echo(f"Promoted: everyone gets {promoted.key}.")
+    verdict = (
+        "No winner"
+        if summary.status == "completed" and view.decision.verdict == "collecting"
+        else view.decision.verdict
+    )
+    click.echo(inert(f"{verdict.capitalize()}: {view.decision.reason}"))
     if isinstance(significance, BayesianView):
         heading, chances = "Chance best", significance.probability_best or {}
         last = {id: f"{chance:.1%}" for id, chance in chances.items()}

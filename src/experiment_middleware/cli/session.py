@@ -66,7 +66,9 @@ def with_session(*, creates: bool = False) -> Callable[[Callable[..., None]], Ca
 def _opened(database: str, creates: bool) -> Iterator[Experiments]:
     path = database.removeprefix("sqlite:///").partition("?")[0]
     if not creates and database.startswith("sqlite:///") and not Path(path).exists():
-        raise click.ClickException(f"there is no database at {path}; run this where the app runs, or give --database")
+        raise click.ClickException(
+            f"there is no database at {path}; start the app once in this folder, or give --database"
+        )
     level = log.level
     log.setLevel(logging.ERROR)  # a store that is down is this command's error, not a warning
     try:

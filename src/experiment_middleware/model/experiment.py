@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field
 
+from .clock import now
 from .definition import Definition, ExperimentSpec, ProfileSpec, Status, VariantSpec
 from .errors import Conflict, InvalidInput, NotFound
 from .validation import Value, printable
@@ -54,6 +55,8 @@ class Experiment(Entity, Definition):
     split_moved: bool = False
     # The strategy of each variant that a model wrote, by key. Even in a file's experiment, the store owns these.
     generated: dict[str, str] = Field(default_factory=dict)
+    # When every variant was last replaced, which draws the holdout again too. In microseconds.
+    replaced_at: int = 0
     # Goes up when what a bandit has learned no longer applies.
     learning_epoch: int = 0
     # What the file last said of the fields that are also state, so that only an edit of it moves them.
@@ -118,6 +121,7 @@ class Experiment(Entity, Definition):
         return changed.but(
             retired=self.retired + tuple(variant for variant in self.variants if variant.id not in kept),
             split_moved=self.split_moved or changed._split() != self._split(),
+            replaced_at=now() if fresh else self.replaced_at,
             winner_id=self.winner_id if self.winner_id in kept else None,
         )
 

@@ -7,6 +7,7 @@ from itertools import count
 
 EXPERIMENT, TREATMENT, EVENT, PROFILE, API_KEY, FUNNEL = "exp", "trt", "evt", "prf", "key", "fnl"
 
+_ALSO = {TREATMENT: "var"}  # as plugins that speak of variants spell it
 _ID = re.compile(r"(?:([a-z]{3})_)?([0-9]{1,18})")
 
 
@@ -17,7 +18,7 @@ def spell(prefix: str, id: int) -> str:
 def id_or_key(prefix: str, name: int | str) -> int | str:
     """`exp_12` and `12` are ids. Anything else is a key."""
     found = _ID.fullmatch(str(name))
-    return int(found[2]) if found and found[1] in (None, prefix) else name
+    return int(found[2]) if found and found[1] in (None, prefix, _ALSO.get(prefix)) else name
 
 
 def looks_like_id(key: str) -> bool:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from ..assignment.signing import Keys
 from ..model.config_file import ConfigFile
-from ..model.errors import NotFound, StoreUnavailable
+from ..model.errors import InvalidInput, NotFound, StoreUnavailable
 from ..model.fields import KEY
 from ..model.settings import Settings
 from ..model.validation import printable
@@ -70,11 +70,17 @@ class Catalog:
         self._closed = True
         self.snapshot = Snapshot()
 
-    def name_tenant(self, slug: str) -> None:
+    def name_tenant(self, slug: str) -> bool:
         """The `tenant` function gave this slug: the next refresh makes it, with the file's experiments."""
-        if slug not in self._named and len(self._named) < MAX_NAMED_TENANTS and KEY.fullmatch(slug):
-            self._named.add(slug)
-            self._unsynced.append(slug)
+        if slug in self._named:
+            return False
+        if not KEY.fullmatch(slug) or len(self._named) >= MAX_NAMED_TENANTS:
+            rule = f"at most {MAX_NAMED_TENANTS} slugs, each 1 to 64 of a-z A-Z 0-9 _ . -"
+            self._health.fault("callback_errors", f"the tenant function may give {rule}", InvalidInput(printable(slug)))
+            return False
+        self._named.add(slug)
+        self._unsynced.append(slug)
+        return True
 
     def site(self, tenant: str) -> Site:
         """As the store has it now."""

@@ -85,6 +85,9 @@ def _sync_experiment(library: Library, tenant: str, key: str, spec: ExperimentSp
         key: angle for key, angle in stored.generated.items() if all(key != item.key for item in spec.variants)
     }
     variants = spec.variants + tuple(item.spec() for item in stored.variants if item.key in generated)
+    if stored.winner_id and (winner := stored.variant(stored.winner_id)).key not in {item.key for item in variants}:
+        log.warning("experiments.%s: %r is promoted, so it stays although the file lacks it", key, winner.key)
+        variants += (winner.spec(),)
     wanted = stored.redefined(spec.but(variants=variants), library.new_variant_id)
     wanted = wanted.but(owner="file", declared=declared, generated=generated)
     unedited = {name for name, value in stored.declared.items() if declared.get(name) == value}

@@ -33,20 +33,26 @@ def place(plan: Plan, visitor: Visitor, attributes: Callable[[], Attributes], at
     if held is not None:
         if stands(plan, held, at):
             return Placement(plan, held)
-        if held.variant_id not in plan.versions and held.variant_id not in plan.retired:  # noqa: SIM102
+        if held.variant_id not in plan.versions and not plan.has_removed(held):  # noqa: SIM102
             if at - held.at < _SNAPSHOT_LAG:
                 return "changing"  # another worker already knows a variant that this one does not
     if plan.paused:
         return "paused"
     if held is None and (plan.admits or plan.layer) and (reason := barred(plan, visitor.id, attributes)):
         return reason
+    if held and plan.has_removed(held) and draws(plan.salt, visitor.id)[0] < plan.holdout:  # by the present percentage
+        return (
+            Placement(plan, held)
+            if held.variant_id == HOLDOUT
+            else Placement(plan, Held(HOLDOUT, held.draw + 1, at), {})
+        )
     return _draw(plan, visitor.id, 0 if held is None else held.draw + 1, attributes, at)
 
 
 def stands(plan: Plan, held: Held, at: int) -> bool:
     """Whether an assignment is still the one to serve. Nobody is redrawn during a pause."""
     if held.variant_id == HOLDOUT:
-        return True
+        return not plan.has_removed(held)
     return held.variant_id in plan.versions and (not plan.ttl or plan.paused or at - held.at < plan.ttl)
 
 

@@ -42,6 +42,7 @@ class Happening:
     detail: Mapping[str, Any] | None = None
     converts: bool = False  # counts as the goal, whatever its name
     draw: int | None = None  # if the sender named the very assignment
+    carried: Held | None = None  # what the cookie said, which an earlier assignment of the same user overrules
 
     def as_event(self, id: int, variant_id: int, known_user: str | None = None) -> Event:
         user_id = self.user_id or known_user
@@ -57,7 +58,7 @@ class Tracked:
 
     happening: Happening
     experiment_ids: frozenset[int]
-    variants: Mapping[int, int]  # those known without asking the store
+    held: Mapping[int, Held]  # those known without asking the store
     complete: bool  # the store cannot know of others
 
 

@@ -46,20 +46,29 @@ def _settled(plan: Plan, assignments: list[Assignment]) -> list[Assignment]:
                 _convert(kept[-1], name, conversion)
         else:
             # Results use the first one, unless its variant has left the reports.
-            assignment.counted = all(earlier.held.variant_id in plan.retired for earlier in kept)
+            assignment.counted = all(plan.has_removed(earlier.held) for earlier in kept)
             kept.append(assignment)
     return [item for age, item in zip(range(len(kept), 0, -1), kept, strict=True) if item.counted or age <= MAX_DRAWS]
 
 
 def _covers(plan: Plan, earlier: Held, later: Held) -> bool:
-    if earlier[:2] == later[:2] or earlier.variant_id == HOLDOUT or later.variant_id in plan.retired:
+    if earlier[:2] == later[:2] or later.variant_id in plan.retired:
         return True
-    expired = plan.ttl and later.at - earlier.at >= plan.ttl
-    return not expired and earlier.variant_id not in plan.retired
+    expired = plan.ttl and earlier.variant_id != HOLDOUT and later.at - earlier.at >= plan.ttl
+    return not expired and not plan.has_removed(earlier)
 
 
 def current(record: VisitorRecord, at: int) -> Assignment | None:
     return next((item for item in reversed(record.assignments) if item.held.at <= at), None)
+
+
+def in_force(plan: Plan, record: VisitorRecord, at: int, carried: Held | None) -> Held | None:
+    """`carried` may be newer than the record, or may have lost to an assignment from another device."""
+    if (stored := current(record, at)) is None:
+        return carried
+    return (
+        carried if carried and carried.at > stored.held.at and not _covers(plan, stored.held, carried) else stored.held
+    )
 
 
 def credit(plan: Plan, record: VisitorRecord, outcome: Outcome) -> None:

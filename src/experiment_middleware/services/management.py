@@ -124,7 +124,7 @@ class Management:
             if not (changes := differences(before, after)):
                 return before
             if after.status not in _OVER:
-                self._check_layer(who, after)
+                self._check_layer(who, after, as_conflict=after.layer == before.layer)
             if after.withdrawn_from and after.status not in (before.status, "archived"):
                 after = after.but(owner="api", withdrawn_from=None, declared={})  # started again without the file
             return self._library.experiments.save(after.but(updated_at=utc_now()), who.actor, action, changes)
@@ -155,9 +155,12 @@ class Management:
     def _check_definition(self, who: Principal, spec: ExperimentSpec) -> None:
         check_experiment(spec, self._registry, self._catalog.site(who.tenant).profiles)
 
-    def _check_layer(self, who: Principal, experiment: Experiment) -> None:
+    def _check_layer(self, who: Principal, experiment: Experiment, *, as_conflict: bool = False) -> None:
         others = [other for other in self.all(who) if other.id != experiment.id and other.status not in _OVER]
-        check_layer(experiment.layer, {other.key: other.layer for other in others})
+        try:
+            check_layer(experiment.layer, {other.key: other.layer for other in others})
+        except InvalidInput as error:
+            raise (Conflict(str(error)) if as_conflict else error) from None
 
     def _published(self, experiment: Experiment) -> Experiment:
         """In force in this process on return. The others follow within a second."""

@@ -55,7 +55,7 @@ class Participation:
         if visitor.id[0] == BROWSER or self._looked_up:
             return False
         if visitor.id[0] != USER:
-            return not visitor.reconciled and any(plan.unsettled for plan in plans)
+            return any(plan.unsettled and (not visitor.reconciled or plan.id not in visitor.held) for plan in plans)
         return any(plan.recording and (not visitor.reconciled or self._would_draw(plan)) for plan in plans)
 
     def _would_draw(self, plan: Plan) -> bool:
@@ -98,9 +98,10 @@ class Participation:
         complete = visitor.id[0] == BROWSER
         open_plans = [plan for plan in plans if (plan.id in visitor.held or not complete) and not self._left(plan)]
         if open_plans:
-            variants = {id: held.variant_id for id, held in visitor.held.items()}
             mine = happening.of(visitor.id, visitor.user_id)
-            self._services.recorder.add(Tracked(mine, frozenset(plan.id for plan in open_plans), variants, complete))
+            self._services.recorder.add(
+                Tracked(mine, frozenset(plan.id for plan in open_plans), dict(visitor.held), complete)
+            )
 
     def _left(self, plan: Plan) -> bool:
         held = self.visitor.held.get(plan.id)

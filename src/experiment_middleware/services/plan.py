@@ -10,6 +10,7 @@ from ..assignment.targeting import Attributes, compile_targeting
 from ..model.clock import SECOND
 from ..model.definition import VariantSpec
 from ..model.experiment import HOLDOUT, Experiment, Variant
+from ..model.records import Held
 from ..transforms.rules import Transform
 from .checks import content_transform
 from .health import Health
@@ -92,6 +93,10 @@ class Plan:
     @property
     def split(self) -> Split:
         return self.strategy.split
+
+    def has_removed(self, held: Held) -> bool:
+        """Whether the place that a visitor was given is gone."""
+        return held.at < self.experiment.replaced_at if held.variant_id == HOLDOUT else held.variant_id in self.retired
 
     def is_on(self, path: str) -> bool:
         """Whatever its status. Requests use the site's route table instead."""

@@ -116,9 +116,12 @@ class Posting:
         record = self.record(happening.visitor) if happening.visitor else None
         variant_id = happening.variant_id
         if variant_id is None:
-            if record is None or (assignment := journey.current(record, happening.at)) is None:
+            if (
+                record is None
+                or (held := journey.in_force(self._plan, record, happening.at, happening.carried)) is None
+            ):
                 return None
-            variant_id = assignment.held.variant_id
+            variant_id = held.variant_id
         event = happening.as_event(next(self._new_ids), variant_id, record.user_id if record else None)
         if event.key in self._keys:
             return event._replace(id=self._keys[event.key])

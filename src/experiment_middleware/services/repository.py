@@ -85,6 +85,7 @@ def retried(step: Callable[[], Result]) -> Result:
 def differences(before: Entity, after: Entity) -> dict[str, Any]:
     """For the history: each changed field, with its old and new value."""
     old, new = (
-        item.model_dump(mode="json", exclude={"updated_at", "retired", "learning_epoch"}) for item in (before, after)
+        item.model_dump(mode="json", exclude={"updated_at", "retired", "learning_epoch", "replaced_at"})
+        for item in (before, after)
     )
     return {name: {"from": old[name], "to": value} for name, value in new.items() if value != old[name]}

@@ -30,9 +30,9 @@ def route(
                 ledgers[experiment_id].append(entry)
         else:
             known = present.get(entry.happening.visitor or "", set())
-            ids = known.union(entry.variants).intersection(entry.experiment_ids)
+            ids = known.union(entry.held).intersection(entry.experiment_ids)
             for experiment_id in ids:
-                ledgers[experiment_id].append(replace(entry.happening, variant_id=entry.variants.get(experiment_id)))
+                ledgers[experiment_id].append(replace(entry.happening, carried=entry.held.get(experiment_id)))
             if not entry.complete and (rest := entry.experiment_ids - ids):
                 leftovers.append(Tracked(entry.happening, rest, {}, complete=False))
     return ledgers, leftovers

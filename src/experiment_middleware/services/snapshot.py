@@ -45,6 +45,14 @@ class Site:
             for plan in members:
                 plan.rivals = tuple(other for other in members if other is not plan)
 
+    def expect_in_code(self, plan: Plan) -> bool:
+        """Notes that code asks for a routed experiment on other pages too. Returns whether that is news."""
+        if plan in self.in_code or not plan.recording:
+            return False
+        self.in_code += (plan,)
+        self.unsettled_in_code += (plan,) if plan.unsettled else ()
+        return True
+
     def plan(self, name: int | str) -> Plan:
         """By id, in any spelling, or by key."""
         named = id_or_key(EXPERIMENT, name)

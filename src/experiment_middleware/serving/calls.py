@@ -49,10 +49,14 @@ class Calls:
             return self._declared_control(key)
         if visit:
             return self._visitor_variant(visit, plan)
+        if about_another := self._desk.visit():
+            about_another.personal = True
         return self._user_variant(site, plan, user, attributes) if user and plan.recording else plan.fallback()
 
     def _visitor_variant(self, visit: Visit, plan: Plan) -> Choice:
-        if not on_event_loop() and (visitor_id := visit.lookup((plan,))):
+        # An async view's look-up is made before it runs. Only the first, which tells us so, has to wait here.
+        may_wait = not on_event_loop() or (plan not in visit.match.plans and visit.site.expect_in_code(plan))
+        if may_wait and (visitor_id := visit.lookup((plan,))):
             visit.recalled(self._services.recall.fetch(visit.site, visitor_id, self._services.settings.lookup_timeout))
         return visit.variant(plan)
 
@@ -112,7 +116,15 @@ class Calls:
         if tenant is None and self._desk.current.get() is not None:
             visit = self._desk.visit()
             return visit.site if visit else None
-        return self._services.catalog.snapshot.sites.get(tenant or self._services.settings.home_tenant)
+        catalog = self._services.catalog
+        if (
+            callable(self._services.settings.tenant)
+            and tenant in catalog.snapshot.sites
+            and catalog.name_tenant(tenant or "")
+        ):
+            if not on_event_loop():
+                catalog.publish()  # a job may be the first to bring this deploy's file to the tenant
+        return catalog.snapshot.sites.get(tenant or self._services.settings.home_tenant)
 
     def _declared_control(self, key: str) -> Choice:
         """The file's control, so that a page has its content even while the store is down."""

@@ -1,7 +1,9 @@
 """Where the adapters bring each request: decides whether any experiment is concerned."""
 
+import re
 from contextvars import ContextVar
 
+from ..assignment.hashing import BROWSER, FINGERPRINT
 from ..assignment.request import Request
 from ..services.hub import Services
 from ..services.recognition import CallbackFailed
@@ -36,7 +38,8 @@ class Desk:
         self._services = services
         self._catalog = services.catalog
         self._tenant = None if callable(settings.tenant) else settings.home_tenant
-        self._knows_users = settings.user_id is not None
+        self.knows_users = settings.user_id is not None
+        self._anonymous_cookie = re.compile(rf"{settings.cookie_name}=1~[{BROWSER}{FINGERPRINT}]").search
         self._pending_cookie = f"{settings.cookie_name}=1p~"
 
     def open(self, exchange: Exchange, *, can_wait_later: bool) -> Visit | None:
@@ -58,6 +61,15 @@ class Desk:
             self._services.health.fault("internal_errors", "a request passed through after a fault", error)
         return exchange.visit
 
+    def notice_login(self, request: Request) -> None:
+        """A visitor may sign up and pay on pages that no experiment is on. Their cookie is left for later."""
+        if self._anonymous_cookie(request.header("cookie")) and (site := self._site(request)):
+            participation = Visit(self._services, request, site, _NO_MATCH, None).participation()
+            if participation and participation.visitor.user_id:
+                recent, held = self._services.recall.recent(site, participation.visitor.id), participation.visitor.held
+                if not held.keys() <= recent.keys():  # else it has just been reported
+                    participation.report_login()
+
     def visit(self) -> Visit | None:
         """For calls from the host's code. None outside a request, and while the store has not been reached."""
         if (exchange := self.current.get()) is None:
@@ -76,4 +88,4 @@ class Desk:
         return self._catalog.snapshot.sites.get(tenant) if tenant else None
 
     def _may_look_up(self, request: Request, site: Site) -> bool:
-        return self._knows_users or bool(site.unsettled_in_code) or self._pending_cookie in request.header("cookie")
+        return self.knows_users or bool(site.unsettled_in_code) or self._pending_cookie in request.header("cookie")

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from html import escape
 from typing import Any
 from urllib.parse import quote
@@ -10,24 +10,26 @@ from urllib.parse import quote
 from ..model.settings import Settings
 from ..services.plan import Plan, Version
 from ..transforms.charset import detect
-from ..transforms.html import DOCUMENT_START
+from ..transforms.html import COMMENT, DOCUMENT_START
 from .head import Head
 from .visit import Visit
 
-_IS_DOCUMENT = re.compile(rb"(?:\xef\xbb\xbf)?" + DOCUMENT_START.encode(), re.I | re.S).match
-_ATTRIBUTES = rb"""(?:[^>"']++|"[^"]*+"|'[^']*+')*+>"""
+
+def _matcher(pattern: str) -> Callable[..., re.Match[bytes] | None]:
+    return re.compile(pattern.encode(), re.I | re.S).match
+
+
+_IS_DOCUMENT = _matcher(rf"(?:\xef\xbb\xbf)?{DOCUMENT_START}")
+_ATTRIBUTES = r"""(?:[^>=]++|=\s*+(?:"[^"]*+"|'[^']*+'|(?!["'])[^\s>]*+))*+>"""
 # The tag goes after these, so that <meta charset> stays in the first kilobyte, and before any <base>.
-_LEADING = re.compile(
-    rb"(?:\xef\xbb\xbf)?(?:\s*+(?:<!--.*?-->|<[!?][^>]*+>|<title\b.*?</title\s*>|<(?:html|head|meta|link)(?=[\s>/])"
-    + _ATTRIBUTES
-    + rb"))*+",
-    re.I | re.S,
-).match
-_UP_TO_CHARSET = re.compile(
-    rb"(?:\s*+(?:<!--.*?-->|<(script|style|noscript|title)\b.*?</\1\s*>|<(?:link|meta)\b" + _ATTRIBUTES + rb"))*?"
-    rb"\s*+<meta\s[^>]*?charset" + rb"[^>]*+>",
-    re.I | re.S,
-).match
+_LEADING = _matcher(
+    rf"(?:\xef\xbb\xbf)?(?:\s*+(?:{COMMENT}|<(?:!(?!--)|\?)[^>]*+>|<title[\s>].*?</title\s*>"
+    rf"|<(?:html|head|meta|link)(?=[\s>/]){_ATTRIBUTES}))*+"
+)
+_UP_TO_CHARSET = _matcher(
+    rf"(?>\s*+(?:{COMMENT}|<(style|noscript|title)[\s>].*?</\1\s*>|<script[\s>](?:(?!<!--).)*?</script\s*>"
+    rf"|<(?:link|meta)(?=[\s>/]){_ATTRIBUTES}))*?\s*+<meta(?=\s[^>]*?charset){_ATTRIBUTES}"
+)
 _META_POLICY = re.compile(rb"""<meta\s(?=[^>]*?content-security-policy)[^>]*?content\s*=\s*"([^"]*)""", re.I)
 _NONCE = re.compile(r"'nonce-([A-Za-z0-9+/_=-]+)'")
 

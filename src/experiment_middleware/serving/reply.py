@@ -71,7 +71,7 @@ class Responder:
             for plan in goals:  # before enrolling: landing on the goal page is no conversion
                 visit.track(goal_reached(plan), (plan,))
         routed = plans if media else ()
-        personal = visit.asked or reached
+        personal = visit.asked or visit.personal or reached
         for plan in routed:
             if plan.recording:
                 visit.enrol(plan)

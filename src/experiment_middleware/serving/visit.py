@@ -27,6 +27,7 @@ class Visit:
         "exclusion",
         "match",
         "override",
+        "personal",
         "placements",
         "request",
         "site",
@@ -44,6 +45,7 @@ class Visit:
         self.placements: dict[int, Placement] = {}
         self.exclusion: str | None = None  # why this visitor takes no part
         self.asked = False  # the host's code has made the response depend on the visitor
+        self.personal = False  # or on a user that it named
         self.unseen = request.method == "HEAD" or request.is_prefetch()  # so not an exposure
         self.can_set_cookie = True
         self.wants_cookie = False
@@ -77,8 +79,15 @@ class Visit:
         return participation
 
     def is_user(self, user_id: str) -> bool:
-        participation = self.participation()
-        return participation is not None and participation.visitor.id == user_visitor(user_id)
+        """Whether a call that names this user is about this visitor, and so shares their consent and preview."""
+        if self.override and self.override.plan:
+            return True
+        if participation := self.participation():
+            return participation.visitor.id == user_visitor(user_id)
+        try:
+            return self._services.recognition.user(self.request) == user_id
+        except CallbackFailed:
+            return False
 
     def lookup(self, plans: tuple[Plan, ...]) -> str | None:
         """The visitor whose stored assignments must be fetched first, if the cache does not have them."""

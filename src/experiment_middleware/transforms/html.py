@@ -15,11 +15,13 @@ HTMLRule = tuple[str, Edit]
 # Building the tree takes time in proportion to depth for each tag, so unclosed tags cost their square.
 MAX_UNCLOSED_TAGS = 20_000
 
-_PROLOGUE = r"(?:\s++|<!--.*?-->|<\?[^>]*+>)*+"
+COMMENT = r"<!--(?:-?>|.*?--!?>)"  # with the odd endings that browsers accept
+_PROLOGUE = rf"(?:\s++|{COMMENT}|<\?[^>]*+>)*+"
 DOCUMENT_START = _PROLOGUE + r"<(?:!doctype|(?:html|head|body)[\s>])"
 _is_document = re.compile(DOCUMENT_START, re.I | re.S).match
 _doctype = re.compile(_PROLOGUE + r"(<!doctype[^>]*+>)", re.I | re.S).match
 _table_parts = re.compile(r"<t(?:r|d|h|body|head|foot)[\s>]", re.I).findall
+_FORM = re.compile("<(?:form|FORM|Form)").search
 _FOREIGN_TEXT = "svg style, svg script"
 _OPENING_NEWLINE = r"<(?:pre|textarea|listing)(?: [^>]*+)?>\n"
 _RAW_OR_OPENING_NEWLINE = re.compile(
@@ -49,6 +51,8 @@ def rewrite_html(source: str, rules: Sequence[HTMLRule]) -> str | None:
         for node in reversed(_distinct(tree.css(selector))):
             edit(node)
             matched = True
+    if matched and _FORM(source) and tree.css_first("table > form, tbody > form, tr > form"):
+        raise ValueError("the page opens a form between a table's tags, and would lose its fields if written again")
     return _serialise(tree, source) if matched else None
 
 

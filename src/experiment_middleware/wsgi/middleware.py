@@ -34,6 +34,8 @@ class WSGIMiddleware:
         exchange = WSGIExchange(desk.responder, request, start_response)
         if visit := desk.open(exchange, can_wait_later=True):
             self._prepare(request, visit)
+        if desk.knows_users:
+            desk.notice_login(request)
         token = desk.current.set(exchange)
         try:
             chunks = self.app(environ, exchange.start_response)

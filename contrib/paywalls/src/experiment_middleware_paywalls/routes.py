@@ -1,5 +1,6 @@
 """The routes. Each finds its audience's experiment, and calls the same services as the JSON API."""
 
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -105,7 +106,10 @@ def estimate_sample_size(call: Call, project: str, body: SampleSize) -> Json:
 def _endpoint(method: str, ending: str, handler: Callable[..., Json], **options: Any) -> Endpoint:
     def handle(call: Call, project: str, campaign: str, audience: str, **arguments: Any) -> Json:
         call.within(project)
-        return handler(Audience(call, campaign, audience), **arguments)
+        try:
+            return handler(Audience(call, campaign, audience), **arguments)
+        except Conflict as error:
+            raise Conflict(re.sub(r"\bactive\b", "running", str(error))) from None
 
     permission: Permission = "read" if method == "GET" else "edit"
     return Endpoint(method, _BASE + ending, permission, handle, envelope=False, **options)
