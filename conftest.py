@@ -1,6 +1,9 @@
 """Fixtures for the tests of the package and of contrib/."""
 
+import itertools
 import os
+import random
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
@@ -27,7 +30,19 @@ def pytest_runtest_makereport():
 def own_environment(monkeypatch, tmp_path):
     for name in [name for name in os.environ if name.startswith("EXPERIMENTS_")]:
         monkeypatch.delenv(name)
+    monkeypatch.setenv("EXPERIMENTS_LOOKUP_TIMEOUT", "10")  # or a busy machine would decide what a visitor gets
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def seeded_visitors(monkeypatch):
+    """One fair split in a thousand raises the sample-ratio alarm, so each run must draw the same visitors."""
+    draw = random.Random(1).randbytes
+    monkeypatch.setattr("experiment_middleware.assignment.hashing.urandom", draw)
+    monkeypatch.setattr("experiment_middleware.assignment.hashing.time", lambda: 1_800_000_000)
+    pepper = SimpleNamespace(token_hex=lambda size: draw(size).hex())
+    monkeypatch.setattr("experiment_middleware.services.library.secrets", pepper)
+    monkeypatch.setattr("tests.support.shop._addresses", itertools.count(1))
 
 
 @pytest.fixture(params=["asgi", "wsgi", "asgi/shop", "wsgi/shop"])

@@ -1,7 +1,7 @@
 import asyncio
 
 import pytest
-from django.contrib.auth import login
+from django.contrib.auth import alogin, login
 from django.http import HttpResponse
 from django.template import engines
 from django.test import AsyncRequestFactory
@@ -43,6 +43,22 @@ def test_logging_in_keeps_the_variant_and_counts_once(open_site):
     browser.get("/login")
     assert browser.get("/").variant == first
     assert totals(experiments, "headline") == (1, 2, 1)
+
+
+@pytest.mark.parametrize("is_async", [False, True])
+def test_a_login_on_a_page_without_an_experiment_links_the_user(open_site, is_async):
+    async def async_login(request):
+        await alogin(request, ada)
+        return HttpResponse()
+
+    site = open_site({"headline": headline()})
+    ada = site.user()
+    site.add("login", async_login if is_async else lambda request: login(request, ada) or HttpResponse())
+    browser = site.browser()
+    browser.get("/")
+    browser.get("/login")
+    experiments.track("signup", user_id=ada.pk)
+    assert totals(experiments, "headline") == (1, 1, 1)
 
 
 @pytest.mark.parametrize(
@@ -94,7 +110,8 @@ def test_an_event_survives_a_client_that_leaves(open_site):
     assert totals(experiments, "headline") == (1, 1, 1)
 
 
-def test_off_its_route_an_async_view_must_load_the_user(open_site, user_loads, caplog):
+@pytest.mark.parametrize("first", ["/careful", "/careless"])
+def test_off_its_route_an_async_view_must_load_the_user(open_site, user_loads, caplog, first):
     async def careful(request):
         await request.auser()
         return asks("headline")(request)
@@ -103,9 +120,12 @@ def test_off_its_route_an_async_view_must_load_the_user(open_site, user_loads, c
     site.add("careless", as_async(asks("headline")))
     site.add("careful", careful)
     browser = site.browser(site.user())
-    assert (browser.get("/careful").text, site.faults()) == ("trial", {})
-    assert (browser.get("/careless").text, user_loads) == ("control", [])
-    assert "await request.auser()" in caplog.text
+    if first == "/careful":
+        assert (browser.get(first).text, site.faults()) == ("trial", {})
+    else:
+        assert (browser.get(first).text, user_loads) == ("control", [])
+        assert "await request.auser()" in caplog.text
+    assert (browser.get("/careless").text, user_loads[-1]) == ("trial", "/careless")  # by now it is expected
     assert site.browser().get("/careless").text == "trial"
 
 

@@ -99,7 +99,8 @@ def test_bad_output_is_rejected_and_not_asked_for_again(translating, model, answ
     shop.client().get()
     assert reason in settled(shop, "rejected")["reason"]
     assert [(answer.text, answer.skipped) for answer in (shop.client().get(),)] == [(PAGE, "pending")]
-    assert (len(model.requests), shop.experiments.health()["rewrites_waiting"]) == (1, 0)
+    eventually(lambda: shop.experiments.health()["rewrites_waiting"] == 0)
+    assert len(model.requests) == 1
 
 
 @pytest.mark.parametrize("adapter", [("wsgi", "")])

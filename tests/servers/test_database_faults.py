@@ -29,6 +29,7 @@ def relay(request, tmp_path):
 @pytest.fixture
 def ride_out(open_shop, monkeypatch):
     monkeypatch.setattr(courier, "DEADLINE_SECONDS", 1.0)
+    monkeypatch.delenv("EXPERIMENTS_LOOKUP_TIMEOUT")
 
     def ride_out(database, start_fault, end_fault, **more):
         shop = open_shop(

@@ -44,9 +44,10 @@ def test_other_clients_are_known_by_address_and_user_agent(open_shop):
 def test_no_address_or_user_agent_is_stored(open_shop, tmp_path):
     shop = open_shop({"headline": headline()})
     shop.client({"user-agent": "curl/8.77.1"}, address="127.66.77.88").get()
+    assert shop.total("visitors") == 1
     shop.experiments.close()
     stored = b"".join(path.read_bytes() for path in tmp_path.glob("test.db*"))
-    assert b"assignments" in stored
+    assert b"assigned" in stored  # rows are readable in these bytes
     assert b"127.66.77.88" not in stored
     assert b"8.77.1" not in stored
 

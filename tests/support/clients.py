@@ -140,7 +140,8 @@ class WSGITransport:
         self.app, self.prefix = WSGIMiddleware(host.wsgi, experiments), host.prefix
 
     def send(self, method, url, headers, body, address, scheme):
-        environ = {"REMOTE_ADDR": address, "SCRIPT_NAME": self.prefix}
+        # As Latin-1, or WebTest itself would refuse a path that is not UTF-8.
+        environ = {"REMOTE_ADDR": address, "SCRIPT_NAME": self.prefix, "webob.url_encoding": "latin-1"}
         request = _RawRequest.blank(f"{scheme}://shop.test{url}", environ, method=method, headers=headers)
         if body is not None:
             request.body = body

@@ -10,7 +10,7 @@ from ...services.plan import Plan
 from ...serving.body import Rewrite
 from ...serving.preconditions import may_rewrite, request_edits
 from ...serving.visit import Visit
-from . import conf, routes
+from . import conf, routes, users
 from .bodies import rewrite_body, without_length
 from .exchange import DjangoExchange
 from .headers import read_headers, write_headers
@@ -53,6 +53,8 @@ class ExperimentsMiddleware:
         with exchange.hosting():
             response = self.get_response(request.native())
             exchange.catch_up()
+        if self._desk.knows_users and users.was_replaced(request.native()):
+            self._desk.notice_login(request)
         return self._reply(exchange, response)
 
     async def _serve_async(self, request: DjangoRequest) -> HttpResponseBase:
@@ -72,6 +74,8 @@ class ExperimentsMiddleware:
                 response = await self.get_response(request.native())
             finally:  # Django cancels the view when its client leaves
                 await exchange.catch_up_in_thread()
+        if self._desk.knows_users and users.was_replaced(request.native()):
+            await sync_to_async(self._desk.notice_login)(request)
         if exchange.visit:
             return await sync_to_async(self._reply)(exchange, response)
         return self._reply(exchange, response)

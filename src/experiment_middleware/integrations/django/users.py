@@ -18,6 +18,11 @@ def user_id(request: HttpRequest) -> object:
     return user.pk if user is not None and user.is_authenticated else None
 
 
+def was_replaced(request: HttpRequest) -> bool:
+    """`login()` puts the user in place of the lazy object, as REST framework's authentication does."""
+    return type(user := vars(request).get("user")) is not SimpleLazyObject and user is not None
+
+
 def _loaded(request: HttpRequest) -> Any:
     """Django refuses an ORM query on the event loop, but would let a cached session block it."""
     for name in ("_cached_user", "_acached_user"):  # left by `request.user` and `request.auser()`
