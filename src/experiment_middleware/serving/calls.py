@@ -117,13 +117,9 @@ class Calls:
             visit = self._desk.visit()
             return visit.site if visit else None
         catalog = self._services.catalog
-        if (
-            callable(self._services.settings.tenant)
-            and tenant in catalog.snapshot.sites
-            and catalog.name_tenant(tenant or "")
-        ):
-            if not on_event_loop():
-                catalog.publish()  # a job may be the first to bring this deploy's file to the tenant
+        by_function = callable(self._services.settings.tenant) and tenant in catalog.snapshot.sites
+        if by_function and catalog.name_tenant(tenant or "") and not on_event_loop():
+            catalog.publish()  # a job may be the first to bring this deploy's file to the tenant
         return catalog.snapshot.sites.get(tenant or self._services.settings.home_tenant)
 
     def _declared_control(self, key: str) -> Choice:
