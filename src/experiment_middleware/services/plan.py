@@ -1,8 +1,10 @@
 """An experiment compiled for serving: all that can be worked out before a request comes."""
 
+import json
 from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
+from html import escape
 from typing import Any, NamedTuple
 
 from ..assignment.routes import MAX_PATH_LENGTH, compile_glob
@@ -45,6 +47,7 @@ class Version(NamedTuple):
     transform: Transform | None
     headers: tuple[tuple[str, str], ...]
     idle_reason: str  # why nothing is rewritten, when there is no transform or it matches nothing
+    for_tracker: str  # JSON, escaped for an attribute
 
     @property
     def changes(self) -> bool:
@@ -129,4 +132,7 @@ def _version(
         (f"x-{prefix}-variant-key", variant.key),
         (f"x-{prefix}-experiment-profile", label),
     )
-    return Version(variant.id, variant, transform, headers, reason)
+    described = {"experimentId": experiment.id, "variantId": variant.id, "variantKey": variant.key}
+    clicks = {"goal": experiment.goal_name, "click": experiment.goal_click} if experiment.goal_click else {}
+    for_tracker = escape(json.dumps(described | clicks, separators=(",", ":")))
+    return Version(variant.id, variant, transform, headers, reason, for_tracker)

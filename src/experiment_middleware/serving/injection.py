@@ -1,18 +1,11 @@
 """Adds the tracker's script tag to a page, without parsing the page."""
 
-import json
 import re
-from collections.abc import Callable, Sequence
-from html import escape
-from typing import Any
-from urllib.parse import quote
+from collections.abc import Callable
 
-from ..model.settings import Settings
-from ..services.plan import Plan, Version
 from ..transforms.charset import detect
 from ..transforms.html import COMMENT, DOCUMENT_START
 from .head import Head
-from .visit import Visit
 
 
 def _matcher(pattern: str) -> Callable[..., re.Match[bytes] | None]:
@@ -31,35 +24,8 @@ _UP_TO_CHARSET = _matcher(
     rf"|<(?:link|meta)(?=[\s>/]){_ATTRIBUTES}))*?\s*+<meta(?=\s[^>]*?charset){_ATTRIBUTES}"
 )
 _META_POLICY = re.compile(rb"""<meta\s(?=[^>]*?content-security-policy)[^>]*?content\s*=\s*"([^"]*)""", re.I)
+_POLICIES = ("content-security-policy", "content-security-policy-report-only")
 _NONCE = re.compile(r"'nonce-([A-Za-z0-9+/_=-]+)'")
-
-
-def tracker_attributes(
-    visit: Visit, settings: Settings, served: Sequence[tuple[Plan, Version]], extra: dict[str, Any]
-) -> str:
-    """Scripts cannot read a page's headers, so the assignments travel in attributes."""
-    root = quote(visit.request.root)
-    assignments = [
-        {
-            "experimentId": plan.id,
-            "variantId": version.id,
-            "variantKey": version.variant.key,
-            **(
-                {"goal": plan.experiment.goal_name, "click": plan.experiment.goal_click}
-                if plan.experiment.goal_click
-                else {}
-            ),
-        }
-        for plan, version in served
-    ]
-    data = {
-        "tenant": visit.site.tenant,
-        "endpoint": root + settings.events_path,
-        "assignments": json.dumps(assignments, separators=(",", ":")),
-        **{name: value for name, value in extra.items() if value},
-    }
-    attributes = "".join(f' data-{settings.prefix}-{name}="{escape(value)}"' for name, value in data.items())
-    return f'src="{root}{settings.mount}/tracker.js"{attributes}'
 
 
 def inject(body: bytes, head: Head, attributes: str) -> bytes | None:
@@ -73,17 +39,18 @@ def inject(body: bytes, head: Head, attributes: str) -> bytes | None:
     position = leading.end()
     if b"charset" in body[position:1024].lower() and (late := _UP_TO_CHARSET(body, position, 1100)):
         position = late.end()
-    nonce = _nonce(head, body[:position])
+    before = body[:position]
+    nonce = _nonce(head, before) if b"nonce-" in before or not head.fields.keys().isdisjoint(_POLICIES) else None
     tag = f'<script defer {attributes} nonce="{nonce}"></script>' if nonce else f"<script defer {attributes}></script>"
-    return b"".join((body[:position], tag.encode(), memoryview(body)[position:]))
+    return b"".join((before, tag.encode(), memoryview(body)[position:]))
 
 
 def _nonce(head: Head, leading: bytes) -> str | None:
     """The one that the host's policy accepts for scripts. The policy itself is never edited."""
-    policies = [head.fields.get("content-security-policy", "")]
+    policies = [head.fields.get(_POLICIES[0], "")]
     if b"nonce-" in leading:
         policies += [policy.decode("latin-1") for policy in _META_POLICY.findall(leading)]
-    policies.append(head.fields.get("content-security-policy-report-only", ""))
+    policies.append(head.fields.get(_POLICIES[1], ""))
     for policy in ",".join(policies).split(","):
         if "nonce-" not in policy:
             continue

@@ -15,10 +15,10 @@ from ..transforms.rules import Transform
 from .body import Rewrite, Workshop
 from .compression import CODINGS
 from .head import VALIDATORS, Head, Headers
-from .injection import tracker_attributes
 from .labels import Labels
 from .overrides import Override
 from .preconditions import is_asset
+from .tracker_tag import TrackerTag
 from .visit import Visit
 
 Reply = Headers | Rewrite  # headers: send them, and let the body flow
@@ -30,7 +30,7 @@ _rewrites = attrgetter("rewrites")
 
 class Responder:
     def __init__(self, services: Services, labels: Labels) -> None:
-        self._settings = services.settings
+        self._tag = TrackerTag(services.settings)
         self._health = services.health
         self._recognition = services.recognition
         self._labels = labels
@@ -121,7 +121,7 @@ class Responder:
             ticket = shown_ticket(visit.site, participation.visitor, visit.placements.values(), reached)
         if not (enrolled or ticket):
             return None
-        return tracker_attributes(visit, self._settings, enrolled, {"assignment-id": assignment_id, "shown": ticket})
+        return self._tag.attributes(visit, enrolled, assignment_id, ticket)
 
     def _with_body(
         self,
@@ -177,5 +177,8 @@ def _versions(visit: Visit, routed: tuple[Plan, ...]) -> tuple[Served, Served, H
 
 def _transforms(served: Served, routed: tuple[Plan, ...], media: Media) -> tuple[Transform, ...]:
     """A profile belongs to its route, even if its variant is also asked for elsewhere."""
-    transforms = (version.transform for plan, version in served if plan in routed)
-    return tuple(transform for transform in transforms if transform and transform.handles(media))
+    transforms: tuple[Transform, ...] = ()
+    for plan, version in served:
+        if (transform := version.transform) and plan in routed and transform.handles(media):
+            transforms += (transform,)
+    return transforms

@@ -21,7 +21,6 @@ DOCUMENT_START = _PROLOGUE + r"<(?:!doctype|(?:html|head|body)[\s>])"
 _is_document = re.compile(DOCUMENT_START, re.I | re.S).match
 _doctype = re.compile(_PROLOGUE + r"(<!doctype[^>]*+>)", re.I | re.S).match
 _table_parts = re.compile(r"<t(?:r|d|h|body|head|foot)[\s>]", re.I).findall
-_FORM = re.compile("<(?:form|FORM|Form)").search
 _FOREIGN_TEXT = "svg style, svg script"
 _OPENING_NEWLINE = r"<(?:pre|textarea|listing)(?: [^>]*+)?>\n"
 _RAW_OR_OPENING_NEWLINE = re.compile(
@@ -51,7 +50,7 @@ def rewrite_html(source: str, rules: Sequence[HTMLRule]) -> str | None:
         for node in reversed(_distinct(tree.css(selector))):
             edit(node)
             matched = True
-    if matched and _FORM(source) and tree.css_first("table > form, tbody > form, tr > form"):
+    if matched and tree.tags("form") and tree.css_first("table > form, tbody > form, tr > form"):
         raise ValueError("the page opens a form between a table's tags, and would lose its fields if written again")
     return _serialise(tree, source) if matched else None
 
@@ -87,7 +86,7 @@ def _distinct(nodes: list["LexborNode"]) -> list["LexborNode"]:
 
 
 def _serialise(tree: "LexborHTMLParser", source: str) -> str:
-    if "<svg" in source:
+    if tree.tags("svg"):
         for node in _foreign_texts(tree):
             node.replace_with((node.text_content or "").replace("&", "&amp;").replace("<", "&lt;"))
     text = tree.html or ""
