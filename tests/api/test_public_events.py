@@ -1,4 +1,5 @@
 import json
+import os
 
 import pytest
 
@@ -178,7 +179,7 @@ def test_an_ipv6_network_has_one_allowance(open_shop):
 
 def test_workers_share_a_limit_through_redis(open_shop):
     shops = [open_shop({}, rate_limit="3/hour", rate_limit_storage=server_url("redis")) for _ in range(2)]
-    client = shops[0].client()
+    client = shops[0].client(address="127.{}.{}.{}".format(*os.urandom(3)))  # the server outlives this test
     assert [shop.adopt(client).post(EVENTS, b"{").status for shop in shops * 2] == [400, 400, 400, 429]
 
 
