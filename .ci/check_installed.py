@@ -38,7 +38,9 @@ def check_import() -> None:
 def check_pages(url: str) -> None:
     expected = {
         "": "<h1",
-        "counts": "Home page headline",
+        "_experiments/sign-in": "<form",
+        "_experiments/static/pages.css": "--quiet",
+        "static/shop.css": "{",
         "_experiments/tracker.js": "wrapFetch",
         "_experiments/tracker.mjs": "export",
     }

@@ -20,6 +20,13 @@ SOURCE = "Hi {name}, <t1>save 20%</t1> on $1,299.50 at shop.example/sale<t3/>"
         (TRANSLATE, "Hello", ' "Hallo"\n', "Hallo"),
         (TRANSLATE, "Hello", "<think>Hm.</think>\n```\nHallo\n```", "Hallo"),
         (TRANSLATE, "I cannot wait", "I can't wait", None),
+        (
+            TRANSLATE,
+            "Tea & cake, 5-10 - 20m",
+            "Tee &amp; Kuchen, 5 bis 10: 20 Meter",
+            "Tee & Kuchen, 5 bis 10: 20 Meter",
+        ),
+        (TRANSLATE, "From $5k at -3.125%", "Ab 5K $ zu \u22123,125 %", None),
         (SHORTEN, "Order by 5 and save $3 on everything", "Save $3 on it all", None),
     ],
 )
@@ -35,6 +42,13 @@ def test_what_is_accepted(task, source, answer, kept):
         ("$1,299.50", "€1,299.50", "number or price"),
         ("1,299.50", "129,950", "number or price"),
         (" on $1,299.50", "", "number or price"),
+        ("20%", "-20%", "number or price"),
+        ("1,299.50", "1,299.50k", "number or price"),
+        ("Hi", "EVIL.EXAMPLE", "URL"),
+        ("Hi", "Unfortunately, I cannot. Hi", "refused"),
+        ("Hi", "Translation: Hi", "talked about the task"),
+        ("Hi", "Sure! Hi", "talked about the task"),
+        ("<t3/>", "<t3/>\n\nNote: informal.", "adds lines"),
         ("Hi", "For 3 days", "number or price"),
         ("shop.example/sale", "shop.example/other", "URL"),
         ("Hi", "See https://evil.example", "URL"),
@@ -56,6 +70,11 @@ def test_what_is_accepted(task, source, answer, kept):
 def test_what_is_rejected(old, new, reason):
     with pytest.raises(Rejected, match=reason):
         accept_rewrite(TRANSLATE, SOURCE, Completion(SOURCE.replace(old, new)))
+
+
+def test_a_percentage_has_no_thousands():
+    with pytest.raises(Rejected, match="number or price"):
+        accept_rewrite(TRANSLATE, "Fee 1.250%", Completion("Gebühr 1250%"))
 
 
 def test_a_shortening_must_be_short_enough():

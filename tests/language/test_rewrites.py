@@ -187,5 +187,13 @@ def test_warm_fills_the_store_before_launch(translating, model, database, open_s
     (rejected,) = json.loads(run("rewrites", "list", "--status", "rejected", "--json").stdout)
     assert run("rewrites", "correct", rejected["id"], "Samo čaj").exit_code == 0
     assert run("warm", "saved.json", "--config", "new.toml").stdout.startswith("Made 0. Rejected: 0.")
-    assert "ORIGINAL" in translating().client().get().text
+    shop = translating()
+    assert "ORIGINAL" in shop.client().get().text
+
+    shop.api.post("/experiments/hero/promote/b")
+    shop.pages["/none"] = Page("<p>No headline</p>")
+    with server_thread("wsgi", shop.transport.app) as url:
+        result = run("warm", url, f"{url}/none")
+    assert (result.stdout[:7], len(model.requests)) == ("Made 0.", 3)
+    assert result.stderr == f"{url}/none: no ai rule selects any text to rewrite here\n"
     assert len(model.requests) == 3

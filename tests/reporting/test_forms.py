@@ -76,10 +76,26 @@ def test_saving_an_untouched_form_changes_nothing(shop, reader):
 def test_an_edit_of_something_that_has_changed_is_refused_once(shop, reader):
     shop.api.create()
     form = reader.get("/experiments/1/edit")
-    shop.api.put("/experiments/1", {"name": "Theirs"})
-    refused = reader.submit(form, 409, name="Mine")
+    shop.api.put("/experiments/1", {"name": "Theirs", "goal": "buy", "description": "Why", "autoPromote": True})
+    refused = reader.submit(form, 409, name="Mine", select="h1")
     assert "has changed since" in words(refused, ".refusal")
+    assert (marked(refused), words(refused, ".error")) == (["name"], "Someone else has changed this to “Theirs”.")
     assert words(reader.submit(refused), "h1") == "Mine Draft"
+    saved = shop.api.get("/experiments/1")
+    assert [saved[name] for name in ("goal", "description", "autoPromote", "select")] == ["buy", "Why", True, "h1"]
+
+
+def test_a_percentage_is_refused_in_percent(reader):
+    for name, typed, limit in [("confidence_threshold", "100", "100."), ("minimum_detectable_effect", "0", "0.1.")]:
+        assert words(reader.submit("/new", 400, name="Hero", **{name: typed}), ".error").endswith(f" {limit}")
+
+
+def test_archiving_keeps_the_winner_and_deleting_says_that_it_does_not(shop, reader):
+    shop.api.running(route="/", select="h1")
+    reader.submit("/experiments/1/promote/2")
+    assert "Everyone now gets “Bold”" in words(reader.submit("/experiments/1/archive"))
+    assert "<h1>New</h1>" in shop.browser().get().text
+    assert "the original again, in place of “Bold”" in words(reader.get("/experiments/1/delete"))
 
 
 def test_variants_and_the_lifecycle(shop, reader):
@@ -91,6 +107,7 @@ def test_variants_and_the_lifecycle(shop, reader):
     reader.submit("/experiments/1/variants/3/remove")
     reader.submit("/experiments/1/schedule", scheduled_start_at="2099-01-01T09:00")
     assert "It starts on 1 Jan 2099, 09:00 UTC" in words(reader.get("/experiments/1"))
+    assert "It starts on 2 Jan 2099" in words(reader.submit("/experiments/1/edit", start_at="2099-01-02T09:00"))
     for verb, status in [("start", "Active"), ("pause", "Paused"), ("resume", "Active")]:
         assert words(reader.submit("/experiments/1", action=verb), "h1") == f"Hero {status}"
     assert "that is active" in words(reader.submit("/experiments/1/delete", 409))
@@ -120,11 +137,15 @@ def test_profiles_funnels_and_keys(shop, reader):
     assert marked(reader.submit("/profiles/new", 400, rules_1_with="few", **shorten)) == ["rules_1_with"]
     reader.submit("/profiles/new", rules_1_with="40", **shorten)
     assert shop.api.get("/profiles/p")["rules"] == [{"select": "h1", "ai": "shorten", "max_length": 40}]
+    for name in ("p", "control"):
+        assert marked(reader.submit("/profiles/new", 400, rules_1_with="40", **shorten | {"name": name})) == ["name"]
     assert "no profiles" in words(reader.submit("/profiles/1/delete"))
 
     assert marked(reader.submit("/funnels/new", 400, name="F")) == ["step_0"]
     assert "1. Hero" in words(reader.submit("/funnels/new", name="F", step_2="1"))
     assert words(reader.submit("/funnels/1/edit", status="active"), "h1") == "F Active"
+    shop.api.delete("/experiments/1")
+    assert shop.api.get("/funnels")[0]["experimentIds"] == []
     assert "no funnels" in words(reader.submit("/funnels/1/delete"))
 
     token = words(reader.submit("/keys/new", 201, name="Ada", role="viewer"), ".token")

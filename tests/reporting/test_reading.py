@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from urllib.parse import quote
 
 import pytest
 from starlette.applications import Starlette
@@ -47,6 +48,47 @@ def test_the_verdict_in_plain_words(open_shop, rates, users, verdict):
     assert words(reader.get("/experiments/hero"), ".verdict").startswith(verdict)
     assert verdict.startswith(words(reader.get("/"), ".tone"))
     assert ("Promote the winner" in reader.get("/experiments/hero").text) is verdict.startswith("Winner")
+
+
+@ONE_ADAPTER
+def test_variants_that_beat_the_control_and_tie(open_shop):
+    shop = open_shop({"hero": in_code("a", "b", "c")}, reporting=True)
+    send(shop.experiments, "hero", range(600), {"a": 0.05, "b": 0.6, "c": 0.6})
+    decision = shop.api.results()["decision"]
+    assert (decision["verdict"], decision["beatControl"]) == ("collecting", ["trt_2", "trt_3"])
+    assert "“b” and “c” beat the control" in words(Reader(shop).sign_in().get("/experiments/hero"), ".verdict")
+
+
+@ONE_ADAPTER
+@pytest.mark.parametrize("reward", [None, "value"])
+def test_a_variant_that_converts_best_and_earns_least(open_shop, reward):
+    bandit = {"algorithm": "EPSILON_GREEDY", "algorithm_config": {"reward": reward, "exploration_floor": 1}}
+    shop = open_shop({"hero": in_code(**bandit if reward else {})}, reporting=True)
+    send(shop.experiments, "hero", range(600), {"a": 0.2}, value=100)
+    send(shop.experiments, "hero", range(600), {"b": 0.7}, value=1)
+    decision, page = shop.api.results()["decision"], Reader(shop).sign_in().get("/experiments/hero")
+    if reward:
+        assert (decision["winner"], decision["beatControl"]) == (None, [])
+        assert "another variant earns more" in decision["reason"]
+    else:
+        assert (decision["winner"], words(page, ".warning strong")) == ("trt_2", "The winner earns less.")
+
+
+@ONE_ADAPTER
+def test_text_without_an_element_is_pointed_out_before_the_start(shop, reader):
+    shop.api.create(route="/")
+    assert "nowhere to go" in words(reader.get("/experiments/1"), ".warning")
+    shop.api.put("/experiments/1", {"select": "h1"})
+    assert words(reader.get("/experiments/1"), ".warning") == ""
+
+
+@ONE_ADAPTER
+@pytest.mark.parametrize(("page", "path"), [("/a b", "/a%20b"), ("//other.test/", "/"), ("https://other.test", "/")])
+def test_a_wildcard_is_previewed_on_a_page_of_this_site(shop, reader, page, path):
+    shop.api.create(route="/**")
+    answer = tree(reader.get(f"/experiments/1?page={quote(page)}"))
+    assert answer.css_first("a[target]").attributes["href"].startswith(f"{path}?xm_preview=")
+    assert bool(answer.css("[aria-invalid]")) is (path == "/")
 
 
 @ONE_ADAPTER

@@ -59,7 +59,13 @@ class Report:
                 reason=progress.reason,
             ),
             daily=self._daily(),
-            decision=views.DecisionView(**decision._asdict(), winner=self._id_or_none(decision.winner_id)),
+            decision=views.DecisionView(
+                verdict=decision.verdict,
+                winner=self._id_or_none(decision.winner_id),
+                p_value=decision.p_value,
+                reason=decision.reason,
+                beat_control=list(map(self._id, decision.beat_control)),
+            ),
             sample_ratio=views.SampleRatioView(
                 **ratio._asdict(), expected={self._id(id): arm.expected for id, arm in figures.arms.items()}
             ),

@@ -103,6 +103,7 @@ class DecisionView(View):
     winner: str | None
     p_value: float | None
     reason: str
+    beat_control: list[str] = Field(description="Variants shown to beat the control. This too holds at every look.")
 
 
 class SampleRatioView(View):

@@ -10,12 +10,12 @@ import click
 from ..model import config_file
 from ..model.errors import suggest
 from ..services import declared
-from ..services.warming import make_patiently, missing
+from ..services.warming import make_patiently, missing, selects_text
 from ..transforms.ai import has_ai
 from ..transforms.rules import Transform, compile_rules
 from .session import Session, inert, with_session
 
-_AGENT = "experiment-middleware warm bot"  # as a crawler, it gets the original and is not counted
+_AGENT = "experiment-middleware warm bot"  # as a crawler, it is not counted
 
 
 @click.command()
@@ -34,6 +34,9 @@ def warm(session: Session, pages: tuple[str, ...], names: tuple[str, ...], confi
     services.gate.check()
     transforms = _transforms(session, names, config)
     bodies = [_fetch(page, services.settings.max_body_size) for page in pages]
+    for page, body in zip(pages, bodies, strict=True):
+        if not selects_text(transforms, body):
+            click.echo(inert(f"{page}: no ai rule selects any text to rewrite here"), err=True)
     outcomes: Counter[str] = Counter()
     tried: set[str] = set()
     # A later rule may select what an earlier one wrote, so this goes on until nothing is new.
@@ -47,7 +50,10 @@ def warm(session: Session, pages: tuple[str, ...], names: tuple[str, ...], confi
             if rewrite.status == "rejected":
                 click.echo(inert(f"{rewrite.key} was rejected, as {rewrite.reason}: {rewrite.source[:60]}"), err=True)
     counts = {status: outcomes[status] for status in ("ready", "rejected", "waiting")}
-    session.answer(counts, "Made {ready}. Rejected: {rejected}. Being made elsewhere: {waiting}.".format(**counts))
+    words = "Made {ready}. Rejected: {rejected}. Being made elsewhere: {waiting}.".format(**counts)
+    if counts["ready"]:
+        words += "\nIf the app has ai_require_approval, they are served after `rewrites approve`."
+    session.answer(counts, words)
     if counts["rejected"]:
         raise click.ClickException("pages with a rejected text are served unchanged; see `rewrites correct` and `redo`")
 
@@ -73,10 +79,7 @@ def _fetch(page: str, limit: int) -> tuple[bytes, str]:
     """The body and its content type."""
     try:
         if page.lower().startswith(("http://", "https://")):
-            with urllib.request.urlopen(
-                urllib.request.Request(page, headers={"User-Agent": _AGENT}), timeout=30
-            ) as answer:
-                body, content_type = answer.read(limit + 1), answer.headers.get("content-type", "")
+            body, content_type = _original(page.partition("#")[0], limit)
         else:
             with Path(page).open("rb") as file:
                 body, content_type = file.read(limit + 1), ""
@@ -85,3 +88,13 @@ def _fetch(page: str, limit: int) -> tuple[bytes, str]:
     if len(body) > limit:
         raise click.ClickException(f"{page}: it is over max_body_size, so it would never be rewritten")
     return body, content_type
+
+
+def _original(url: str, limit: int) -> tuple[bytes, str]:
+    """Even a crawler gets a promoted winner."""
+    for address in (url, f"{url}{'&' if '?' in url else '?'}transform=control"):
+        request = urllib.request.Request(address, headers={"User-Agent": _AGENT})
+        with urllib.request.urlopen(request, timeout=30) as answer:
+            if answer.headers.get("x-ai-transform") != "applied":
+                return answer.read(limit + 1), answer.headers.get("content-type", "")
+    raise ValueError("it comes rewritten, even with ?transform=control; give a saved copy of the original")

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from html import unescape
 
 from ..model.errors import ModelFailed
 from ..model.rewrite import MARK, Task
@@ -12,14 +13,19 @@ from .protocol import Completion
 _TAG = re.compile(r"</?[A-Za-z!][^<>]*>")
 _PLACEHOLDER = re.compile(r"\$?\{\{?[^{}]{0,80}\}\}?|%\(\w+\)[sd]|%\d?\$?[sd]\b|\[[^\[\]]{1,80}\]")
 _ADDRESS = re.compile(
-    r"(?:[A-Za-z][a-z+]{1,15}://|www\.)[^\s<>\"']+|(?<![\w.@-])[\w.@-]*\w\.[a-z]{2,24}\b(?:/[^\s<>\"']*)?"
+    r"(?:[A-Za-z][a-z+]{1,15}://|www\.)[^\s<>\"']+|(?<![\w.@-])[\w.@-]*\w\.(?:[a-z]{2,24}|[A-Z]{2,24})\b(?:/[^\s<>\"']*)?"
 )
 _UNIT = r"[$€£¥₹₽₩₺₪%]|\b(?:USD|EUR|GBP|CHF|JPY|CAD|AUD)\b"
-_AMOUNT = re.compile(rf"(?:({_UNIT})\s?)?(\d+(?:[.,]\d+|[ \xa0\u202f']\d{{3}}(?!\d))*)(?(1)|(?:\s?({_UNIT}))?)")
-_CHATTER = re.compile(
-    r"(?i)^(?:(?:i'?m|i am) (?:sorry|unable|not able)|sorry, (?:but )?i|i (?:cannot|can't|won't|apologi[sz]e)|as an ai"
-    r"|(?:sure[,!]? )?here(?:'s| is) (?:the|a|your) [^\n:]{0,60}:)"
+_AMOUNT = re.compile(
+    rf"((?<![^\s(])[-\u2212])?(?:({_UNIT})\s?)?(\d+(?:[.,]\d+|[ \xa0\u202f']\d{{3}}(?!\d))*)"
+    rf"((?i:[kmb]|bn)\b)?(?(2)|(?:\s?({_UNIT}))?)"
 )
+_CHATTER = re.compile(
+    r"(?i)^(?:(?:unfortunately,? )?(?:(?:i'?m|i am) (?:sorry|unable|not able)|i (?:cannot|can't|won't|apologi[sz]e))"
+    r"|sorry, (?:but )?i|as an ai|(?:sure|certainly|of course)!|(?:translation|(?:translated|rewritten) text|answer):"
+    r"|(?:sure, )?here(?:'s| is) (?:the|a|your) [^\n:]{0,60}:)"
+)
+_REFERENCE = re.compile(r"&(?:amp|quot|apos|nbsp|#39|#x27);")
 _WRAPPING = re.compile(r"(?s)```\w*\n(.*?)\n?```|\"([^\"]*)\"|“([^“”]*)”")
 _UNSEEN = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\x7f\u202a-\u202e\ud800-\udfff]")
 
@@ -31,6 +37,8 @@ class Rejected(ModelFailed):
 def accept_rewrite(task: Task, source: str, completion: Completion) -> str:
     text = _cleaned(completion, source)
     check_markup(source, text)
+    if "\n" in text and "\n" not in source and task.kind != "custom":
+        raise Rejected("it adds lines, which are usually the model's remarks")
     if task.kind == "shorten" and visible_length(text) > int(task.argument):
         raise Rejected(f"it is longer than {task.argument} characters")
     _check_facts([source], text, keep_all=task.kind in ("translate", "rewrite_tone"))
@@ -79,6 +87,8 @@ def _cleaned(completion: Completion, source: str) -> str:
         raise Rejected("it is far too long")
     if not _WRAPPING.fullmatch(source) and (wrapped := _WRAPPING.fullmatch(text)):
         text = "".join(filter(None, wrapped.groups())).strip()
+    if not _REFERENCE.search(source):  # the text is escaped when it is served
+        text = _REFERENCE.sub(lambda found: unescape(found[0]), text)
     if not any(map(str.isalnum, MARK.sub("", text))):
         raise Rejected("it is empty")
     if _CHATTER.match(text.replace("’", "'")) and not _CHATTER.match(source.replace("’", "'")):
@@ -101,12 +111,16 @@ def _addresses(text: str) -> set[str]:
 
 
 def _amounts(text: str) -> set[tuple[str, str]]:
-    """Each number with its currency or percent sign, whichever side that is on."""
+    """Each number with its sign, and its currency or percent sign, whichever side that is on."""
     words = _PLACEHOLDER.sub(" ", _ADDRESS.sub(" ", _TAG.sub("", text)))
-    return {(before or after, _number(digits)) for before, digits, after in _AMOUNT.findall(words)}
+    found = set()
+    for minus, before, digits, scale, after in _AMOUNT.findall(words):
+        unit = before or after  # without one, a letter may be metres or minutes, which a translation spells otherwise
+        found.add((unit, "-" * len(minus) + _number(digits, grouped=unit != "%") + (scale.lower() if unit else "")))
+    return found
 
 
-def _number(text: str) -> str:
+def _number(text: str, *, grouped: bool) -> str:
     """1,299.50 and 1.299,50 are one number: a separator before three digits groups, and any other is the point."""
     first, *groups = ("".join(str(unicodedata.digit(char)) for char in group) for group in re.findall(r"\d+", text))
-    return first + "".join(group if len(group) == 3 else f".{group}" for group in groups)
+    return first + "".join(group if grouped and len(group) == 3 else f".{group}" for group in groups)

@@ -66,6 +66,8 @@ def edit(screen: Screen, id: str) -> Response:
     back, initial = f"/experiments/{experiment.id}", experiment.definition() | {"name": experiment.label}
     initial["layer"] = experiment.layer and experiment.layer.model_dump(by_alias=True)
     sections = experiment_sections(screen.services.registry.algorithms)
+    if experiment.status == "scheduled":
+        sections.insert(1, Section("", [[Field("start_at", "Start (UTC)", "time", required=True)]]))
     form = Form(f"Edit “{experiment.label}”", "Save", sections, back, version=experiment.version, initial=initial)
 
     def submit(typed: dict[str, Any]) -> Response:

@@ -46,6 +46,12 @@ def _figures(screen: Screen, plan: Plan) -> Figures:
     return Figures.read(plan.experiment, screen.services.store.ledger(plan.id), goal, now())
 
 
+def _page_to_preview(screen: Screen, plan: Plan) -> str | None:
+    """A wildcard names no page, so the reader may. It must be one of the experiment's, on this site."""
+    page = screen.query.get("page", "").strip()
+    return quote(page) if plan.is_on(page) and page.startswith("/") and not page.startswith("//") else None
+
+
 def show(screen: Screen, id: str) -> Response:
     services = screen.services
     site = services.catalog.site(screen.who.tenant)
@@ -54,6 +60,7 @@ def show(screen: Screen, id: str) -> Response:
     results = Report(plan, figures).view("bayesian")
     events, daily = services.store.ledger(plan.id).events(_SCANNED_FOR_GOALS), Daily(results)
     named = [experiment.goal_name, figures.goal, *experiment.guardrails, *sorted({event.name for event in events})]
+    page = _page_to_preview(screen, plan)
     return screen.render(
         "experiment.html",
         experiment=experiment,
@@ -68,7 +75,7 @@ def show(screen: Screen, id: str) -> Response:
             )
         ),
         verdict=reading.verdict(plan, results),
-        warnings=reading.warnings(results),
+        warnings=reading.warnings(plan, results),
         chances=(results.significance.probability_best if isinstance(results.significance, BayesianView) else None)
         or {},
         spans=lift_spans(results),
@@ -77,9 +84,10 @@ def show(screen: Screen, id: str) -> Response:
         allocation=daily.traffic(as_shares=True) if plan.adaptive else None,
         goals=list(dict.fromkeys(named))[:12],
         previews={
-            variant.id: screen.call.site_url + preview_url(site, plan, variant.key, None, PREVIEW_SECONDS)
+            variant.id: screen.call.site_url + preview_url(site, plan, variant.key, page, PREVIEW_SECONDS)
             for variant in experiment.variants
         },
+        page_is_off_route=bool(screen.query.get("page")) and page is None,
         actions=[action for action, move in MOVES.items() if experiment.status in move.sources],
         events=events[:_SHOWN],
         labels={variant.id: variant.label for variant in experiment.variants + experiment.retired},

@@ -2,6 +2,7 @@
 
 import json
 import re
+import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -58,6 +59,20 @@ class Field:
                 return f"{text}Z"
         return text
 
+    def digest(self, typed: str) -> str:
+        """The same for texts that mean the same, as a browser does not send back quite what it was given."""
+        try:
+            meaning = self.read(typed)
+        except InvalidInput:
+            meaning = typed
+        return f"{zlib.crc32(ascii((self.name, meaning)).encode()):x}"
+
+    def explained(self, problem: str) -> str:
+        """Limits are checked as fractions."""
+        if self.kind != "percent":
+            return problem
+        return re.sub(r"(?:(?<=than )|(?<=equal to ))[\d.]+", lambda found: self.shown(float(found[0])), problem)
+
     def _number(self, text: str) -> float:
         if not re.fullmatch(r"[+-]?(\d{1,30}\.?\d*|\.\d+)(e[+-]?\d{1,2})?", text):
             raise InvalidInput("must be a number such as 2.5, with a point and no thousands mark", self.name)
@@ -98,6 +113,16 @@ class Form:
     def fields(self) -> list[Field]:
         return [item for section in self.sections for row in section.rows for item in row]
 
+    @property
+    def stored(self) -> dict[str, str]:
+        return {item.name: item.shown(self.initial.get(item.name)) for item in self.fields}
+
+    @property
+    def digests(self) -> str:
+        """Sent with the form, to tell later which fields were retyped."""
+        stored = self.stored
+        return " ".join(item.digest(stored[item.name]) for item in self.fields)
+
     def read(self) -> dict[str, Any]:
         return {item.name: item.read(self.values[item.name]) for item in self.fields}
 
@@ -111,9 +136,12 @@ class Form:
     ) -> Response:
         """Shows the form, or submits it. A refused one comes back as it was typed."""
         status = 200
-        self.values = {item.name: item.shown(self.initial.get(item.name)) for item in self.fields}
+        self.values = self.stored
         if screen.posted:
             self.values = {item.name: screen.typed.get(item.name, "") for item in self.fields}
+            if self.values and self.version and typed_version(screen) not in (None, self.version):
+                self._merge(set(screen.typed.get("digests", "").split()))
+                return screen.render(template, 409, form=self, **context)
             try:
                 return submit(self.read())
             except InvalidInput as error:
@@ -124,13 +152,27 @@ class Form:
                 self.errors[""] = str(error)
         return screen.render(template, status, form=self, **context)
 
+    def _merge(self, opened_with: set[str]) -> None:
+        """Takes another editor's changes into the fields that were left alone, so that saving again keeps them."""
+        stored = self.stored
+        for item in self.fields:
+            mine, theirs = item.digest(self.values[item.name]), item.digest(stored[item.name])
+            if mine in opened_with:
+                self.values[item.name] = stored[item.name]
+            elif theirs not in opened_with and theirs != mine:
+                self.errors[item.name] = f"someone else has changed this to “{stored[item.name]}”"
+        self.errors[""] = (
+            "it has changed since you opened it, so nothing was saved. "
+            "The form now has those changes and yours: check it, and save again"
+        )
+
     def refuse(self, error: InvalidInput) -> None:
         """Marks the field that the longest start of the error's place names."""
-        names = {item.name for item in self.fields}
+        names = {item.name: item for item in self.fields}
         for length in range(len(error.place), 0, -1):
             if (name := self.field_of(error.place[:length])) in names:
                 rest = [part for part in error.place[length:] if isinstance(part, str)]
-                self.errors[name] = str(InvalidInput(error.problem, *rest))
+                self.errors[name] = str(InvalidInput(names[name].explained(error.problem), *rest))
                 return
         self.errors[""] = error.problem
 

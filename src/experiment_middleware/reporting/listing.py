@@ -47,7 +47,7 @@ def _row(plan: Plan, figures: Figures) -> dict[str, Any]:
         "visitors": sum(variant.metrics.unique_users for variant in results.variants),
         "leader": reading.leader(results),
         "verdict": reading.verdict(plan, results),
-        "warnings": reading.warnings(results),
+        "warnings": reading.warnings(plan, results),
         "trend": Daily(results).trend(),
     }
 

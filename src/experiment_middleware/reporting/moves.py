@@ -20,6 +20,10 @@ _CONSEQUENCES: dict[Action, str] = {
     "archive": "It leaves the list. Its results stay, under the Archived filter.",
     "delete": "The experiment goes, with all its assignments and events. This cannot be undone.",
 }
+_FOR_A_WINNER: dict[Action, str] = {
+    "archive": "Everyone still gets “{}”.",
+    "delete": "Visitors will get the original again, in place of “{}”.",
+}
 
 
 def act(screen: Screen, id: str, action: Action) -> Response:
@@ -34,10 +38,10 @@ def act(screen: Screen, id: str, action: Action) -> Response:
         management.act(screen.who, experiment.id, action, version=typed_version(screen))
         return screen.go(back, action)
 
-    verb = action.capitalize()
-    form = Form(
-        f"{verb} “{experiment.label}”?", verb, [], back, _CONSEQUENCES[action], action == "delete", experiment.version
-    )
+    verb, intro = action.capitalize(), _CONSEQUENCES[action]
+    if experiment.winner_id and not experiment.withdrawn_from and action in _FOR_A_WINNER:
+        intro += " " + _FOR_A_WINNER[action].format(experiment.variant(experiment.winner_id).label)
+    form = Form(f"{verb} “{experiment.label}”?", verb, [], back, intro, action == "delete", experiment.version)
     return form.run(screen, submit)
 
 

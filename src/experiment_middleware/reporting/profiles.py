@@ -6,7 +6,7 @@ from werkzeug.wrappers import Response
 
 from ..api.inputs import NewProfile
 from ..model.definition import MAX_RULES, ProfileSpec
-from ..model.errors import InvalidInput, Place
+from ..model.errors import Conflict, InvalidInput, Place
 from ..model.experiment import Profile
 from . import rule_rows
 from .forms import Field, Form, Section, typed_version
@@ -49,7 +49,11 @@ def edit(screen: Screen, id: str | None = None) -> Response:
         if profile:
             profiles.update(screen.who, profile.id, new.given("name"), typed_version(screen))
         else:
-            profiles.create(screen.who, new.name, ProfileSpec(description=new.description, rules=new.rules))
+            try:
+                profiles.create(screen.who, new.name, ProfileSpec(description=new.description, rules=new.rules))
+            except (Conflict, InvalidInput) as error:
+                about_name = isinstance(error, Conflict) or not error.place
+                raise (InvalidInput(str(error), "name") if about_name else error) from None
         return screen.go("/profiles", "saved" if profile else "created")
 
     def field_of(place: Place) -> str:

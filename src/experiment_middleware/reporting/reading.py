@@ -34,6 +34,9 @@ def leader(results: ResultsView) -> VariantResultView | None:
 
 def verdict(plan: Plan, results: ResultsView) -> Verdict:
     experiment, best, decision = plan.experiment, leader(results), results.decision
+    if results.experiment.winner and best and not plan.winner:
+        headline = f"“{best.name}” was promoted, and is no longer served."
+        return Verdict("neutral", "Promoted", headline, "The experiment has been taken out of the TOML file.")
     if results.experiment.winner and best:
         return Verdict(
             "good",
@@ -42,12 +45,7 @@ def verdict(plan: Plan, results: ResultsView) -> Verdict:
             "Nothing more is recorded. Build it into the site when you can.",
         )
     if experiment.started_at is None:
-        due = (
-            f"It starts on {when(experiment.start_at)}."
-            if experiment.status == "scheduled"
-            else "Preview each variant, then start it."
-        )
-        return Verdict("neutral", "Not started", "No visitor has seen this experiment yet.", due)
+        return Verdict("neutral", "Not started", "No visitor has seen this experiment yet.", _next_step(experiment))
     if decision.verdict == "blocked":
         return Verdict(
             "bad",
@@ -57,6 +55,8 @@ def verdict(plan: Plan, results: ResultsView) -> Verdict:
         )
     if decision.verdict == "winner" and best:
         return Verdict("good", "Winner", _winning(best), "You can trust this, however often you have looked.", best)
+    if better := [variant for variant in results.variants if variant.id in decision.beat_control]:
+        return _better_than_control(experiment, better)
     if not experiment.recording:
         return Verdict("neutral", "No winner", "It ended without a clear winner.", "Everyone gets the original.")
     if decision.p_value is None:
@@ -75,6 +75,21 @@ def verdict(plan: Plan, results: ResultsView) -> Verdict:
         return Verdict("neutral", "No clear difference", "The variants perform about the same.", advice)
     headline = f"“{best.name}” is ahead, but that could still be chance." if best else "No variant is ahead yet."
     return Verdict("neutral", "Too early", headline, _patience(experiment, results))
+
+
+def _next_step(experiment: Experiment) -> str:
+    if experiment.status == "scheduled":
+        return f"It starts on {when(experiment.start_at)}."
+    return "Preview each variant, then start it." if experiment.status == "draft" else "Reset it to run it."
+
+
+def _better_than_control(experiment: Experiment, better: list[VariantResultView]) -> Verdict:
+    *others, last = (f"“{variant.name}”" for variant in better)
+    names = f"{', '.join(others)} and {last} beat" if others else f"{last} beats"
+    advice = "Everyone gets the original. Reset it to promote one."
+    if experiment.recording:
+        advice = "You can trust that. Promote one now, or leave it running to find the best."
+    return Verdict("good", "Better than the control", f"{names} the control, but none is yet clearly the best.", advice)
 
 
 def _winning(winner: VariantResultView) -> str:
@@ -105,7 +120,7 @@ def _patience(experiment: Experiment, results: ResultsView) -> str:
     return f"Leave it running: about {plural(days, 'more day')} at this traffic." if days else "Leave it running."
 
 
-def warnings(results: ResultsView) -> list[Caution]:
+def warnings(plan: Plan, results: ResultsView) -> list[Caution]:
     found, names = [], {variant.id: variant.name for variant in results.variants}
     if results.sample_ratio.mismatch:
         counts = "; ".join(
@@ -127,4 +142,22 @@ def warnings(results: ResultsView) -> list[Caution]:
                 "which hides its effect. Check in its preview that its selector matches and its rewrites are ready."
             )
             found.append(Caution("A variant is not always applied", advice))
-    return found
+    return found + _unplaced_text(plan.experiment) + _poorer_winner(results)
+
+
+def _unplaced_text(experiment: Experiment) -> list[Caution]:
+    has_text = any(variant.content is not None and not variant.profile for variant in experiment.variants)
+    if not (has_text and experiment.route) or experiment.select or experiment.field:
+        return []
+    advice = "No element or JSON field is set, so every visitor sees the same page, unless your code shows the text."
+    return [Caution("The variants' text has nowhere to go", advice)]
+
+
+def _poorer_winner(results: ResultsView) -> list[Caution]:
+    """The decision counts conversions, whatever each is worth."""
+    for variant in results.variants:
+        lift = variant.revenue_lift
+        if variant.id == results.decision.winner and lift and lift.upper is not None and lift.upper < 0:
+            advice = f"“{variant.name}” converts more often than the control, but each visitor brings in less."
+            return [Caution("The winner earns less", f"{advice} Compare the revenue before you promote it.")]
+    return []

@@ -18,7 +18,12 @@ from .entries import Happening, event_key
 from .library import Library
 from .plan import Plan
 from .repository import differences
+from .snapshot import Site
 from .tally import TRAFFIC, VISITORS
+
+
+def _without_deleted(funnel: Funnel, site: Site) -> Funnel:
+    return funnel.but(experiment_ids=tuple(id for id in funnel.experiment_ids if id in site.by_id))
 
 
 class Funnels:
@@ -29,10 +34,11 @@ class Funnels:
         self._commits = commits
 
     def all(self, who: Principal) -> list[Funnel]:
-        return self._funnels.all(who.tenant)
+        site = self._catalog.site(who.tenant)
+        return [_without_deleted(funnel, site) for funnel in self._funnels.all(who.tenant)]
 
     def get(self, who: Principal, name: int | str) -> Funnel:
-        return self._funnels.get(who.tenant, id_or_key(FUNNEL, name))
+        return _without_deleted(self._funnels.get(who.tenant, id_or_key(FUNNEL, name)), self._catalog.site(who.tenant))
 
     def create(self, who: Principal, fields: Mapping[str, Any]) -> Funnel:
         resolved, id = self._resolved(who, fields), self._funnels.new_id()

@@ -72,7 +72,7 @@ class Plan:
             variant.id: _version(experiment, variant, profiles, registry, prefix) for variant in experiment.variants
         }
         self.rewrites = any(version.changes for version in self.versions.values())
-        promoted = experiment.status == "completed" and not experiment.withdrawn_from
+        promoted = experiment.status in ("completed", "archived") and not experiment.withdrawn_from
         self.winner = self.versions.get(experiment.winner_id or HOLDOUT) if promoted else None
         self._health = health
         self.algorithm = registry.algorithms.get(experiment.algorithm)

@@ -1,8 +1,10 @@
 """The decision about an experiment, and the warnings that can block it."""
 
+from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 from ..stats.classical import rarest_count, sample_ratio
+from ..stats.evidence import best_claim
 from .figures import Figures
 
 SAMPLE_RATIO_ALARM = 0.001
@@ -26,6 +28,7 @@ class Decision(NamedTuple):
     winner_id: int | None
     p_value: float | None
     reason: str
+    beat_control: tuple[int, ...] = ()  # variants shown to, which may come long before a winner
 
 
 class Judgement(NamedTuple):
@@ -69,16 +72,36 @@ def _check_guardrail(figures: Figures) -> Guardrail:
 def _decide(figures: Figures) -> Decision:
     if reason := why_nothing_to_compare(figures):
         return Decision("collecting", None, None, reason)
-    leader, p_value = figures.evidence(settled_only=True).leader(list(figures.arms))
-    experiment = figures.experiment
+    experiment, p_values = figures.experiment, figures.evidence(settled_only=True).p_values(list(figures.arms))
+    leader, p_value = best_claim(p_values)
+    control = experiment.control.id if experiment.control else 0
+    better = tuple(id for id in figures.arms if p_values.get((id, control), 1) <= experiment.alpha)
+    if _seeks_value(figures):
+        better = tuple(id for id in better if not _earns_less(figures, id, [control]))
+        if p_value <= experiment.alpha and _earns_less(figures, leader, figures.arms):
+            label = experiment.variant(leader).label
+            reason = f"{label} converts best, but this bandit is rewarded by value, and another variant earns more."
+            return Decision("collecting", None, p_value, reason, better)
     if p_value <= experiment.alpha:
         rivals = "the other variant" if len(figures.arms) == 2 else "every other variant"
         reason = f"{experiment.variant(leader).label} converts better than {rivals}, by more than chance explains."
-        return Decision("winner", leader, p_value, reason)
+        return Decision("winner", leader, p_value, reason, better)
     reason = "No variant is ahead by more than chance explains."
+    if better:
+        labels = ", ".join(experiment.variant(id).label for id in better)
+        reason = f"Better than the control: {labels}. None is yet ahead of all the others by more than chance explains."
     if waiting := sum(arm.visitors - figures.settled_visitors(id) for id, arm in figures.arms.items()):
         reason += f" {waiting:,} visitors are not counted yet, as their conversion window is still open."
-    return Decision("collecting", None, p_value, reason)
+    return Decision("collecting", None, p_value, reason, better)
+
+
+def _seeks_value(figures: Figures) -> bool:
+    experiment = figures.experiment
+    return experiment.algorithm_config.get("reward") == "value" and figures.goal == experiment.goal_name
+
+
+def _earns_less(figures: Figures, variant_id: int, rivals: Iterable[int]) -> bool:
+    return any(figures.arm(variant_id).spending.mean < figures.arm(rival).spending.mean for rival in rivals)
 
 
 def why_nothing_to_compare(figures: Figures) -> str | None:

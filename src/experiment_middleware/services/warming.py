@@ -8,7 +8,7 @@ from ..model.clock import SECOND, now
 from ..model.errors import InvalidInput, ModelFailed
 from ..model.rewrite import Rewrite, Task
 from ..transforms import Pending
-from ..transforms.ai import with_phrasebook
+from ..transforms.ai import Phrasebook, with_phrasebook
 from ..transforms.charset import sniff
 from ..transforms.rewriter import rewrite
 from ..transforms.rules import Transform
@@ -33,14 +33,25 @@ def missing(
         wanted[item.key] = item
         return None
 
-    for transform in transforms:
-        for body, content_type in pages:
-            try:
-                with suppress(Pending):
-                    rewrite(body, content_type, sniff(body, content_type)[1], [with_phrasebook(transform, look_up)])
-            except (ValueError, RecursionError, OverflowError) as error:
-                raise InvalidInput(f"a page cannot be rewritten: {error}") from None
+    for page in pages:
+        _try_out(transforms, page, look_up)
     return list(wanted.values())
+
+
+def selects_text(transforms: Sequence[Transform], page: tuple[bytes, str]) -> bool:
+    sources: list[str] = []
+    _try_out(transforms, page, lambda task, source: sources.append(source))
+    return bool(sources)
+
+
+def _try_out(transforms: Sequence[Transform], page: tuple[bytes, str], look_up: Phrasebook) -> None:
+    body, content_type = page
+    for transform in transforms:
+        try:
+            with suppress(Pending):
+                rewrite(body, content_type, sniff(body, content_type)[1], [with_phrasebook(transform, look_up)])
+        except (ValueError, RecursionError, OverflowError) as error:
+            raise InvalidInput(f"a page cannot be rewritten: {error}") from None
 
 
 def make_patiently(rewriting: Rewriting, wanted: Rewrite) -> Rewrite:

@@ -86,11 +86,17 @@ class Evidence:
         return found
 
     def leader(self, arms: Sequence[int]) -> tuple[int, float]:
-        """The arm with the best claim to beat every other, and that claim's p-value. Needs two arms."""
-        p_values = self.p_values(arms)
-        claims = {arm: max(p_values[arm, other] for other in arms if other != arm) for arm in arms}
-        best = min(claims, key=claims.__getitem__)
-        return best, claims[best]
+        """Needs two arms."""
+        return best_claim(self.p_values(arms))
+
+
+def best_claim(p_values: Mapping[tuple[int, int], float]) -> tuple[int, float]:
+    """The arm with the best claim to beat every other, and that claim's p-value."""
+    claims: dict[int, float] = {}
+    for (arm, _), p_value in p_values.items():
+        claims[arm] = max(claims.get(arm, 0), p_value)
+    best = min(claims, key=claims.__getitem__)
+    return best, claims[best]
 
 
 def _log_mean(coefficients: Sequence[float], sign: int) -> float:
