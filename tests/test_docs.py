@@ -56,9 +56,11 @@ def test_the_plugin_examples_work(open_shop):
     for text in blocks(ROOT / "docs/plugins.md", "python"):
         exec(text, examples)
     config = {"headline": headline(algorithm="FAVOUR_LAST_ON_PHONES")}
-    shop = open_shop(config, plugins=[examples["Pricing"](), examples["Splits"]()])
+    shop = open_shop(config, plugins=[examples["Pricing"](), examples["Splits"](), examples["Keys"]()])
     shop.pages["/price"] = data({"price": 10, "color": "red"})
     assert shop.client().get("/price?transform=sale").json == {"price": 8, "color": "red"}
+    assert '<h1 class="sale">' in shop.client().get("/?transform=sale").text
+    assert shop.with_role("viewer").get("/variant-keys/headline") == ["control", "trial"]
     assert "colour" in shop.client().get("/price?transform=british").json
     answer = shop.api.assign({"id": "headline"}, "1", context={"device": "mobile"})
     assert answer["confidence"] == {"control": 0.1, "trial": 0.9}[answer["treatment"]["key"]]

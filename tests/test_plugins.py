@@ -5,6 +5,7 @@ import pytest
 
 from experiment_middleware import ConfigError, Experiments, InvalidInput, hookimpl
 from experiment_middleware.algorithms import Algorithm
+from experiment_middleware.extension import Endpoint, Route
 from experiment_middleware.transforms import RuleKind
 from tests.support.clients import PAGE, data
 from tests.support.plugins import providing
@@ -94,6 +95,19 @@ class Async:
     async def experiments_algorithms(self): ...
 
 
+class Unmarked:
+    @hookimpl
+    def experiments_algorithms(self): ...
+
+    def experiments_events_stored(self, experiment, events): ...
+
+
+class WithARole:
+    @hookimpl
+    def experiments_routes(self):
+        return [Endpoint("GET", "/a", "viewer", min)]
+
+
 class Raising:
     @hookimpl
     def experiments_profiles(self):
@@ -106,6 +120,14 @@ class Raising:
         (Misspelt(), "'Misspelt': there is no hook 'experiments_algoritms'; did you mean 'experiments_algorithms'"),
         (Async(), "'Async': experiments_algorithms is async"),
         (Raising(), "'Raising': no file"),
+        (Unmarked(), "'Unmarked': experiments_events_stored is not marked"),
+        (WithARole(), "'WithARole': the permission of /a must be one of: use, read"),
+        (providing(algorithms=[Given]), "'Provider': the algorithm Given is a class"),
+        (providing(rule_kinds=[RuleKind("x", "HTML", scaled)]), "'Provider': the media of the rule 'x'"),
+        (providing(routes=[Route("GET", "/api/experiments/<name>", min)]), "already provided by the middleware"),
+        (providing(routes=[Route("GET", "a", min)]), "'Provider': .* must start with a slash"),
+        (providing(routes=[Route("GET", "/<odd:a>", min)]), "'Provider': the converter 'odd'"),
+        (providing(routes=[Route("GET", "/a", Async().experiments_algorithms)]), "handler of /a is async"),
         (Raising, "pass an instance"),
         (object(), "implements no hook"),
         (providing(rule_kinds=[RuleKind("text", "html", scaled)]), "already provided by plugin 'rules'"),
@@ -115,6 +137,14 @@ class Raising:
 def test_a_wrong_plugin_is_named_at_start_up(plugin, message):
     with pytest.raises(ConfigError, match=message):
         Experiments(plugins=[plugin])
+
+
+@pytest.mark.parametrize("handler", [lambda call: {}["missing"], lambda call: {"not": "a response"}])
+def test_a_fault_in_a_plugins_route_is_not_blamed_on_the_store(open_shop, handler):
+    shop = open_shop(plugins=[providing(routes=[Route("GET", "/a", handler)])], faults=True)
+    answer = shop.client().get("/_experiments/a")
+    assert (answer.status, answer.json["error"]) == (500, "there was a fault; see the log")
+    assert shop.experiments.health()["internal_errors"] == 1
 
 
 def test_a_plugin_is_found_by_its_entry_point(tmp_path, monkeypatch, open_experiments):

@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import Any, Self, Unpack
 
 from . import reporting
+from .api import json_api, tracker
 from .api.app import Application
 from .model import config_file
 from .model.config_file import ConfigSource
@@ -47,7 +48,8 @@ class Experiments:
         self.services.load()
 
     def _application(self, mount: str, *, pages: bool) -> Application:
-        return Application(self.services, [*self.plugins.routes(), *(reporting.routes() if pages else ())], mount)
+        own = [*tracker.routes(self.settings), *json_api.routes(), *(reporting.routes() if pages else ())]
+        return Application(self.services, [*own, *self.plugins.routes(own)], mount)
 
     def standalone(self) -> Application:
         """The pages and the JSON API at the root, for `ASGIReporting` and `WSGIReporting`."""

@@ -1,16 +1,19 @@
 """Loads the plugins of one `Experiments`, and gathers what they provide."""
 
 import inspect
-from collections.abc import Callable, Hashable, Iterable, Iterator
+import re
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib.metadata import entry_points
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import pluggy
+from werkzeug.routing import Map, Rule
 
 from . import hookspecs
-from .algorithms import bandits, fixed
+from .algorithms import Algorithm, bandits, fixed
 from .api.call import Route
+from .api.endpoint import Endpoint
 from .language import LanguageModel, openai
 from .model.errors import ConfigError, suggest
 from .model.fields import KEY
@@ -19,7 +22,7 @@ from .model.settings import Settings
 from .services.registry import Registry
 from .storage import Store
 from .storage.sql import plugin as sql
-from .transforms import builtin
+from .transforms import Media, RuleKind, builtin
 from .transforms.rules import RuleKinds, Transform, compile_rules
 
 Name = TypeVar("Name", bound=Hashable)
@@ -55,6 +58,8 @@ class Plugins:
                 raise TypeError("it implements no hook; mark each with @hookimpl")
             for caller in callers:
                 _check_hook(caller, plugin)
+            for hook in set(_HOOKS).intersection(dir(plugin)).difference(caller.name for caller in callers):
+                raise TypeError(f"{hook} is not marked with @hookimpl, so it would never be called")
 
     def hooks_by_plugin(self) -> dict[str, list[str]]:
         return {
@@ -86,25 +91,28 @@ class Plugins:
         return model
 
     def registry(self) -> Registry:
-        kinds = self._gather("rule_kinds", lambda found: (((kind.media, kind.name), kind) for kind in found))
-        algorithms = self._gather("algorithms", lambda found: ((item.name.upper(), item) for item in found))
+        kinds = self._gather("rule_kinds", lambda found: map(_rule_kind, found))
+        algorithms = self._gather("algorithms", lambda found: map(_algorithm, found))
         profiles = self._gather("profiles", lambda found: (_profile(name, item, kinds) for name, item in found.items()))
         return Registry(algorithms, kinds, profiles, self.manager.hook, self.hooks_by_plugin())
 
-    def routes(self) -> list[Route]:
-        return list(self._gather("routes", lambda found: (((item.method, item.path), item) for item in found)).values())
+    def routes(self, built_in: Iterable[Route]) -> list[Route]:
+        taken = {_address(route): "the middleware itself" for route in built_in}
+        return list(self._gather("routes", lambda found: map(_route, found), taken).values())
 
-    def _gather(self, hook: str, named: Callable[[Any], Iterable[tuple[Name, Any]]]) -> dict[Name, Any]:
+    def _gather(
+        self, hook: str, named: Callable[[Any], Iterable[tuple[Name, Any]]], taken: Mapping[Name, str] | None = None
+    ) -> dict[Name, Any]:
         """One plugin at a time, so that a failure or a clash can be named."""
         gathered: dict[Name, Any] = {}
-        owners: dict[Name, str] = {}
+        owners = dict(taken or {})
         for implementation in getattr(self.manager.hook, f"experiments_{hook}").get_hookimpls():
             with _blamed(implementation.plugin_name):
                 found = implementation.function()
                 for name, item in named(found) if found else ():
                     if name in owners:
-                        raise ValueError(f"{name!r} is already provided by plugin {owners[name]!r}")
-                    gathered[name], owners[name] = item, implementation.plugin_name
+                        raise ValueError(f"{name!r} is already provided by {owners[name]}")
+                    gathered[name], owners[name] = item, f"plugin {implementation.plugin_name!r}"
         return gathered
 
 
@@ -121,6 +129,31 @@ def _check_hook(caller: pluggy.HookCaller, plugin: object) -> None:
             raise NameError(f"there is no hook {caller.name!r}; {suggest(caller.name, _HOOKS)}")
         if inspect.iscoroutinefunction(implementation.function):
             raise TypeError(f"{caller.name} is async, and hooks are not awaited")
+
+
+def _rule_kind(kind: RuleKind) -> tuple[tuple[Media, str], RuleKind]:
+    if kind.media not in get_args(Media):
+        raise ValueError(f"the media of the rule {kind.name!r} must be 'html' or 'json'")
+    return (kind.media, kind.name), kind
+
+
+def _algorithm(algorithm: Algorithm) -> tuple[str, Algorithm]:
+    if inspect.isclass(algorithm):
+        raise TypeError(f"the algorithm {_name_of(algorithm)} is a class; give an instance")
+    return algorithm.name.upper(), algorithm
+
+
+def _route(given: Route | Endpoint) -> tuple[str, Route]:
+    route = given.route() if isinstance(given, Endpoint) else given
+    Map([Rule(route.path)])  # raises for a path that Werkzeug cannot use
+    if inspect.iscoroutinefunction(route.handler):
+        raise TypeError(f"the handler of {route.path} is async, and handlers are not awaited")
+    return _address(route), route
+
+
+def _address(route: Route) -> str:
+    """The same whatever the variables are called."""
+    return f"{route.method.upper()} {re.sub(r'<[^>]*>', '<>', route.path)}"
 
 
 def _profile(name: str, profile: Any, kinds: RuleKinds) -> tuple[str, Transform]:

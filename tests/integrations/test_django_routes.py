@@ -101,6 +101,21 @@ def test_the_check_makes_no_plugin(django_project):
         assert (checks.run_checks(tags=["experiment_middleware"]), made) == ([], [])
 
 
+def test_the_check_knows_algorithms_and_a_plugin_may_be_a_module(django_project, tmp_path, monkeypatch):
+    (tmp_path / "site_plugins").mkdir()
+    source = "from experiment_middleware import hookimpl\n@hookimpl\ndef experiments_profiles(): return {'p': min}\n"
+    (tmp_path / "site_plugins/mine.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def errors(**fields):
+        config = {"experiments": {"a": {"variants": [{"key": "a", "profile": "p"}], **fields}}}
+        with override_settings(EXPERIMENTS={"config": config, "plugins": ["site_plugins.mine"]}):
+            return [error.msg for error in checks.run_checks(tags=["experiment_middleware"])]
+
+    assert errors() == []
+    assert "there is no algorithm 'THOMSON'" in errors(algorithm="THOMSON")[0]
+
+
 def test_djangos_test_client(open_site):
     open_site(TRIAL)
     client = Client()

@@ -15,7 +15,7 @@ from werkzeug.wrappers import Response
 from ..assignment.request import Request
 from ..model import errors
 from ..services.hub import Services
-from . import json_api, public, tracker
+from . import public
 from .call import SMALL_BODY, Call, Route
 from .endpoint import enveloped_error
 
@@ -30,16 +30,16 @@ _STATUSES = (
     (errors.ModelUnavailable, 503),
     (errors.ModelFailed, 502),
 )
+_BUGS = (ArithmeticError, AssertionError, AttributeError, LookupError, NameError, TypeError, ValueError)
 _RETRY_SECONDS = 5
 
 
 class Application:
-    def __init__(self, services: Services, more: Sequence[Route], mount: str) -> None:
+    def __init__(self, services: Services, mounted: Sequence[Route], mount: str) -> None:
         """With an empty `mount` it stands alone, without the routes at a host's root."""
         settings = services.settings
         self._services = services
         self._mount = mount
-        mounted = [*tracker.routes(settings), *json_api.routes(), *more]
         self._routes = [
             *(public.routes(settings) if mount else ()),
             *(replace(item, path=mount + item.path) for item in mounted),
@@ -82,6 +82,8 @@ class Application:
                 response = route.handler(
                     Call(self._services, sender, request, body, route.body_limit, self._mount), **arguments
                 )
+                if not isinstance(response, Response):
+                    raise TypeError("a Route's handler must return a Werkzeug Response")
             except Exception as error:
                 response = self._failure(route, sender, error)
         response.headers.update({"x-content-type-options": "nosniff", **route.headers})
@@ -103,6 +105,8 @@ class Application:
         if status is None:
             # A plugin's store may raise anything when it is down. Its words may name hosts, so they are only logged.
             self._services.health.failure(f"{route.method} {route.path} failed", error)
+            if isinstance(error, _BUGS):
+                return self._error(route, sender, errors.ExperimentsError("there was a fault; see the log"), 500)
             response = self._error(
                 route, sender, errors.StoreUnavailable("the store is unavailable; try again shortly"), 503
             )

@@ -1,8 +1,9 @@
 """A JSON route, declared once: its role, its models and its handler. Routing and OpenAPI both read it."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 from pydantic import BaseModel, ConfigDict
 from pydantic.alias_generators import to_camel
@@ -68,6 +69,12 @@ class Endpoint:
     statuses: tuple[int, ...] = (200,)  # the first is the usual one
     body_limit: int = LARGE_BODY
     envelope: bool = True  # without it, answers are bare and errors name fields in snake_case
+
+    def __post_init__(self) -> None:
+        if self.permission not in get_args(Permission):
+            raise ValueError(f"the permission of {self.path} must be one of: {', '.join(get_args(Permission))}")
+        if inspect.iscoroutinefunction(self.handler):
+            raise TypeError(f"the handler of {self.path} is async, and handlers are not awaited")
 
     @property
     def needs_body(self) -> bool:

@@ -55,12 +55,12 @@ _file_argument = click.argument("file", type=_path, default="experiments.toml", 
 @json_option
 def init(file: Path, framework: str | None, wants_json: bool) -> None:
     """Write a starter TOML file, and print the lines to paste into the app."""
+    framework = framework or _framework_here()
     try:
         with file.open("x", encoding="utf-8") as opened:
-            opened.write(_STARTER)
+            opened.write(_STARTER.replace('/welcome"', '/welcome/"') if framework == "django" else _STARTER)
     except OSError as error:
         raise click.ClickException(f"{file}: {error.strerror}; nothing was written") from None
-    framework = framework or _framework_here()
     snippets = {
         name: _FRAMEWORKS[name][0].replace("{file}", json.dumps(file.as_posix()))
         for name in ([framework] if framework else _FRAMEWORKS)

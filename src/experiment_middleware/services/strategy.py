@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from ..algorithms import Algorithm, Arm, Policy
 from ..algorithms.tuning import Tuning
+from ..model.errors import NotFound
 from ..model.experiment import Entity, Experiment
 from ..model.records import Context, Probabilities
 from .health import Health
@@ -52,7 +53,7 @@ class Strategy:
             return
         try:
             if algorithm is None:
-                raise LookupError("no plugin provides it")
+                raise NotFound("no plugin in this process provides it")
             self._tuning = Tuning.read(algorithm, experiment.algorithm_config)
             policy = algorithm.policy(self._arms, self._tuning.own, state)
             if algorithm.contextual:

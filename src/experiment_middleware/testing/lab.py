@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from ..experiments import Experiments
 from ..model.errors import Conflict, NotFound, suggest
 from ..model.experiment import Experiment
+from ..model.records import Event
 from ..services.plan import Plan
 from .sandbox import Sandbox
 
@@ -56,10 +57,11 @@ class Lab:
 
     def events(self, key: str, name: str | None = None) -> list[SeenEvent]:
         """Those stored for this experiment, oldest first; only those of this name, if given."""
+        is_forced = any(key in experiments.services.forced for experiments in self._sandboxes)
         return [
             SeenEvent(
                 item.name,
-                _variant(experiment, item.variant_id),
+                _variant(experiment, _last_served(sandbox, experiment, item) if is_forced else item.variant_id),
                 item.value,
                 item.user_id,
                 item.detail.get("metadata", {}),
@@ -93,6 +95,14 @@ class Lab:
             return found
         known = {plan.experiment.key for _, plan in plans}
         raise NotFound(f"no experiment {key!r} in the applications made so far; {suggest(key, known)}")
+
+
+def _last_served(sandbox: Sandbox, experiment: Experiment, event: Event) -> int:
+    """The store keeps a visitor's first assignment, but a test may force them into another."""
+    for other, item in reversed(sandbox.exposures):
+        if other.id == experiment.id and item.visitor == event.visitor and item.at <= event.at:
+            return item.held.variant_id
+    return event.variant_id
 
 
 def _variant(experiment: Experiment, variant_id: int) -> str | None:

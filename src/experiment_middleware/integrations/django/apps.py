@@ -1,5 +1,6 @@
 """The optional `INSTALLED_APPS` entry, which brings the template tag and the system check."""
 
+import inspect
 from typing import Any
 
 from django.apps import AppConfig
@@ -9,7 +10,10 @@ from django.core.exceptions import ImproperlyConfigured
 from ...model import config_file
 from ...model.errors import ConfigError
 from ...model.settings import Settings, from_environment
+from ...plugins import Plugins
+from ...services import declared
 from . import conf
+from .users import StaffLogin
 
 
 class ExperimentsConfig(AppConfig):
@@ -27,8 +31,14 @@ def check_settings(**_: Any) -> list[checks.CheckMessage]:
         conf.check_order()
         options = conf.options()
         if source := options.pop("config", None) or from_environment("config"):
-            config_file.load(source)
+            _check_file(config_file.load(source), [item for item in options["plugins"] if item is not StaffLogin])
         Settings.resolve(options)
     except (ConfigError, ImproperlyConfigured) as error:
         return [checks.Error(str(error), id="experiment_middleware.E001")]
     return []
+
+
+def _check_file(file: config_file.ConfigFile, plugins: list[object]) -> None:
+    """A check makes no plugin, so it cannot know which rules and algorithms a class would provide."""
+    if not any(map(inspect.isclass, plugins)):
+        declared.check_file(file, Plugins(plugins).registry())

@@ -2,6 +2,8 @@
 
 import inspect
 from collections.abc import Mapping
+from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 from django.conf import settings
@@ -33,9 +35,14 @@ def arguments() -> dict[str, Any]:
 
 
 def _imported(option: str, value: object) -> Any:
+    if not isinstance(value, str):
+        return value
     try:
-        return import_string(value) if isinstance(value, str) else value
-    except ImportError as error:
+        if option == "plugins":
+            with suppress(ModuleNotFoundError):
+                return import_module(value)
+        return import_string(value)
+    except (ImportError, TypeError, ValueError) as error:
         raise ImproperlyConfigured(f"EXPERIMENTS: option {option}: {error}") from error
 
 
