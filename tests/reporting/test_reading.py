@@ -51,6 +51,16 @@ def test_the_verdict_in_plain_words(open_shop, rates, users, verdict):
 
 
 @ONE_ADAPTER
+@pytest.mark.parametrize("users", [120, 1500])
+def test_an_interval_that_lags_the_verdict_is_explained(open_shop, users):
+    shop = open_shop({"hero": in_code()}, reporting=True)
+    send(shop.experiments, "hero", range(users), {"a": 0.05, "b": 0.9})
+    results = shop.api.results()
+    assert (results["decision"]["winner"], results["variants"][1]["lift"]["lower"] < 0) == ("trt_2", users == 120)
+    assert ("Go by the verdict" in Reader(shop).sign_in().get("/experiments/hero").text) is (users == 120)
+
+
+@ONE_ADAPTER
 def test_variants_that_beat_the_control_and_tie(open_shop):
     shop = open_shop({"hero": in_code("a", "b", "c")}, reporting=True)
     send(shop.experiments, "hero", range(600), {"a": 0.05, "b": 0.6, "c": 0.6})

@@ -79,6 +79,7 @@ def show(screen: Screen, id: str) -> Response:
         chances=(results.significance.probability_best if isinstance(results.significance, BayesianView) else None)
         or {},
         spans=lift_spans(results),
+        bars_lag=reading.intervals_lag(results),
         rates=daily.rates(),
         traffic=daily.traffic(),
         allocation=daily.traffic(as_shares=True) if plan.adaptive else None,

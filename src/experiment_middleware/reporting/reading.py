@@ -120,6 +120,13 @@ def _patience(experiment: Experiment, results: ResultsView) -> str:
     return f"Leave it running: about {plural(days, 'more day')} at this traffic." if days else "Leave it running."
 
 
+def intervals_lag(results: ResultsView) -> bool:
+    """Whether the decision has told a variant from the control while its interval still holds zero."""
+    control_wins = any(variant.is_control and variant.id == results.decision.winner for variant in results.variants)
+    decided = (item.lift for item in results.variants if control_wins or item.id in results.decision.beat_control)
+    return any(lift and (lift.lower or 0) <= 0 <= (lift.upper or 0) for lift in decided)
+
+
 def warnings(plan: Plan, results: ResultsView) -> list[Caution]:
     found, names = [], {variant.id: variant.name for variant in results.variants}
     if results.sample_ratio.mismatch:
