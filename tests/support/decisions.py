@@ -8,7 +8,7 @@ from experiment_middleware.algorithms.bandits import ThompsonSampling
 from experiment_middleware.algorithms.protocol import Arm, Lesson
 from experiment_middleware.algorithms.tuning import Tuning
 from experiment_middleware.stats.classical import z_test
-from experiment_middleware.stats.evidence import Evidence, block_of
+from experiment_middleware.stats.evidence import Evidence, best_claim, block_of
 
 LOOKS = 200
 ALPHA = 0.05
@@ -67,7 +67,7 @@ def blocks(start, end):
 def first_winner(scenario, seed):
     """The winner and the visitors an arm that it took, or None."""
     for look, (evidence, totals) in enumerate(looks(scenario, seed), 1):
-        leader, p_value = evidence.leader(range(len(totals)))
+        leader, p_value = best_claim(evidence.p_values(range(len(totals))))
         if p_value <= ALPHA:
             return leader, 100 * look
     return None

@@ -10,6 +10,7 @@ import click
 from ..model import config_file
 from ..model.errors import suggest
 from ..services import declared
+from ..services.preview import with_parameter
 from ..services.warming import make_patiently, missing, selects_text
 from ..transforms.ai import has_ai
 from ..transforms.rules import Transform, compile_rules
@@ -79,7 +80,7 @@ def _fetch(page: str, limit: int) -> tuple[bytes, str]:
     """The body and its content type."""
     try:
         if page.lower().startswith(("http://", "https://")):
-            body, content_type = _original(page.partition("#")[0], limit)
+            body, content_type = _original(page, limit)
         else:
             with Path(page).open("rb") as file:
                 body, content_type = file.read(limit + 1), ""
@@ -92,7 +93,7 @@ def _fetch(page: str, limit: int) -> tuple[bytes, str]:
 
 def _original(url: str, limit: int) -> tuple[bytes, str]:
     """Even a crawler gets a promoted winner."""
-    for address in (url, f"{url}{'&' if '?' in url else '?'}transform=control"):
+    for address in (url, with_parameter(url, "transform=control")):
         request = urllib.request.Request(address, headers={"User-Agent": _AGENT})
         with urllib.request.urlopen(request, timeout=30) as answer:
             if answer.headers.get("x-ai-transform") != "applied":

@@ -128,7 +128,8 @@ class Form:
 
     def changed(self, read: Mapping[str, Any]) -> dict[str, Any]:
         """Only what was retyped, as a field cannot show every value exactly."""
-        edited = (item for item in self.fields if item.read(item.shown(self.initial.get(item.name))) != read[item.name])
+        stored = self.stored
+        edited = (item for item in self.fields if item.read(stored[item.name]) != read[item.name])
         return {item.name: read[item.name] for item in edited}
 
     def run(

@@ -28,8 +28,8 @@ _FOR_A_WINNER: dict[Action, str] = {
 
 def act(screen: Screen, id: str, action: Action) -> Response:
     management = screen.services.management
-    experiment = management.get(screen.who, id)
-    back = f"/experiments/{experiment.id}"
+    plan = screen.services.catalog.site(screen.who.tenant).plan(id)
+    experiment, back = plan.experiment, f"/experiments/{plan.id}"
 
     def submit(typed: dict[str, Any]) -> Response:
         if action == "delete":
@@ -39,8 +39,8 @@ def act(screen: Screen, id: str, action: Action) -> Response:
         return screen.go(back, action)
 
     verb, intro = action.capitalize(), _CONSEQUENCES[action]
-    if experiment.winner_id and not experiment.withdrawn_from and action in _FOR_A_WINNER:
-        intro += " " + _FOR_A_WINNER[action].format(experiment.variant(experiment.winner_id).label)
+    if plan.winner and action in _FOR_A_WINNER:
+        intro += " " + _FOR_A_WINNER[action].format(plan.winner.variant.label)
     form = Form(f"{verb} “{experiment.label}”?", verb, [], back, intro, action == "delete", experiment.version)
     return form.run(screen, submit)
 

@@ -77,8 +77,9 @@ class Funnels:
         return steps
 
     def _plans(self, funnel: Funnel) -> list[Plan]:
-        site = self._catalog.site(funnel.tenant)
-        return [site.by_id[id] for id in funnel.experiment_ids if id in site.by_id]
+        """`get` has just refreshed the snapshot, but a step may have been deleted since."""
+        plans = self._catalog.snapshot.plans
+        return [plans[id] for id in funnel.experiment_ids if id in plans]
 
     def reward(self, who: Principal, name: int | str, user_id: str, value: float) -> Funnel:
         """A conversion of this value on each of the user's assignments, once."""

@@ -72,8 +72,7 @@ class Plan:
             variant.id: _version(experiment, variant, profiles, registry, prefix) for variant in experiment.variants
         }
         self.rewrites = any(version.changes for version in self.versions.values())
-        promoted = experiment.status in ("completed", "archived") and not experiment.withdrawn_from
-        self.winner = self.versions.get(experiment.winner_id or HOLDOUT) if promoted else None
+        self.winner = None if experiment.withdrawn_from else self.versions.get(experiment.winner_id or HOLDOUT)
         self._health = health
         self.algorithm = registry.algorithms.get(experiment.algorithm)
         self.adaptive = self.algorithm is not None and self.algorithm.adaptive

@@ -17,6 +17,10 @@ def preview_url(site: Site, plan: Plan, variant_key: str, url: str | None, lifet
     if variant_key not in ids:
         raise NotFound(f"no such variant: {printable(variant_key)}; {suggest(variant_key, ids)}")
     route = next(iter(plan.experiment.route), "/").partition("*")[0] or "/"
-    page, mark, fragment = (url or quote(route)).partition("#")
     token = site.keys.preview.issue([plan.id, ids[variant_key]], lifetime)
-    return f"{page}{'&' if '?' in page else '?'}{PREVIEW_PARAMETER}={token}{mark}{fragment}"
+    return with_parameter(url or quote(route), f"{PREVIEW_PARAMETER}={token}")
+
+
+def with_parameter(url: str, parameter: str) -> str:
+    page, mark, fragment = url.partition("#")
+    return f"{page}{'&' if '?' in page else '?'}{parameter}{mark}{fragment}"

@@ -24,7 +24,6 @@ _UP_TO_CHARSET = _matcher(
     rf"|<(?:link|meta)(?=[\s>/]){_ATTRIBUTES}))*?\s*+<meta(?=\s[^>]*?charset){_ATTRIBUTES}"
 )
 _META_POLICY = re.compile(rb"""<meta\s(?=[^>]*?content-security-policy)[^>]*?content\s*=\s*"([^"]*)""", re.I)
-_POLICIES = ("content-security-policy", "content-security-policy-report-only")
 _NONCE = re.compile(r"'nonce-([A-Za-z0-9+/_=-]+)'")
 
 
@@ -40,17 +39,17 @@ def inject(body: bytes, head: Head, attributes: str) -> bytes | None:
     if b"charset" in body[position:1024].lower() and (late := _UP_TO_CHARSET(body, position, 1100)):
         position = late.end()
     before = body[:position]
-    nonce = _nonce(head, before) if b"nonce-" in before or not head.fields.keys().isdisjoint(_POLICIES) else None
+    nonce = _nonce(head, before)
     tag = f'<script defer {attributes} nonce="{nonce}"></script>' if nonce else f"<script defer {attributes}></script>"
     return b"".join((before, tag.encode(), memoryview(body)[position:]))
 
 
 def _nonce(head: Head, leading: bytes) -> str | None:
     """The one that the host's policy accepts for scripts. The policy itself is never edited."""
-    policies = [head.fields.get(_POLICIES[0], "")]
+    policies = [head.fields.get("content-security-policy", "")]
     if b"nonce-" in leading:
         policies += [policy.decode("latin-1") for policy in _META_POLICY.findall(leading)]
-    policies.append(head.fields.get(_POLICIES[1], ""))
+    policies.append(head.fields.get("content-security-policy-report-only", ""))
     for policy in ",".join(policies).split(","):
         if "nonce-" not in policy:
             continue

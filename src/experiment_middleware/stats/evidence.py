@@ -85,13 +85,9 @@ class Evidence:
                 found[key] = math.exp(min(0, math.log(len(arms)) - log_e))
         return found
 
-    def leader(self, arms: Sequence[int]) -> tuple[int, float]:
-        """Needs two arms."""
-        return best_claim(self.p_values(arms))
-
 
 def best_claim(p_values: Mapping[tuple[int, int], float]) -> tuple[int, float]:
-    """The arm with the best claim to beat every other, and that claim's p-value."""
+    """The arm with the best claim to beat every other, and that claim's p-value. Needs two arms."""
     claims: dict[int, float] = {}
     for (arm, _), p_value in p_values.items():
         claims[arm] = max(claims.get(arm, 0), p_value)
