@@ -108,6 +108,12 @@ class WithARole:
         return [Endpoint("GET", "/a", "viewer", min)]
 
 
+class AsyncEndpoint:
+    @hookimpl
+    def experiments_routes(self):
+        return [Endpoint("GET", "/a", "read", Async().experiments_algorithms)]
+
+
 class Raising:
     @hookimpl
     def experiments_profiles(self):
@@ -128,6 +134,7 @@ class Raising:
         (providing(routes=[Route("GET", "a", min)]), "'Provider': .* must start with a slash"),
         (providing(routes=[Route("GET", "/<odd:a>", min)]), "'Provider': the converter 'odd'"),
         (providing(routes=[Route("GET", "/a", Async().experiments_algorithms)]), "handler of /a is async"),
+        (AsyncEndpoint(), "'AsyncEndpoint': the handler of /a is async"),
         (Raising, "pass an instance"),
         (object(), "implements no hook"),
         (providing(rule_kinds=[RuleKind("text", "html", scaled)]), "already provided by plugin 'rules'"),

@@ -49,6 +49,15 @@ def test_marked_elements_and_calls_from_the_page(open_shop, serve, tab):
     assert (state["latestExperimentId"], state["assignmentsById"]["1"]["variantKey"]) == (1, "trial")
 
 
+def test_an_element_names_its_experiment_among_several(open_shop, serve, tab):
+    shop = open_shop({"headline": always_trial(), "text": always_trial(select="p")})
+    shop.pages["/"] = Page(HOME.replace("<button", '<button data-cachely-experiment-id="2"'))
+    tab.goto(serve(shop))
+    with tab.expect_response("**/events"):
+        tab.click("button")
+    assert [shop.total("eventCount", key, "share") for key in ("headline", "text")] == [0, 1]
+
+
 def test_the_module_reports_to_another_origin_without_a_cookie(open_shop, serve, tab):
     shop = open_shop({"headline": always_trial(route="/data")})
     shop.pages["/data"] = Page("{}", "application/json", headers=[("Access-Control-Allow-Origin", "*")])

@@ -54,6 +54,7 @@ def test_init_writes_a_valid_file_and_the_lines_for_the_framework(run, source, l
     Path("site").mkdir()
     Path("site/app.py").write_text(source)
     assert line in run("init")
+    assert ('goal_route = "/welcome/"' in Path("experiments.toml").read_text()) is ("django" in source)
     assert "is valid. Experiments: 1." in run("check")
     Path("experiments.toml").write_text("mine")
     assert "nothing was written" in run("init", fails=True)

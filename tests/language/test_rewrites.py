@@ -73,6 +73,21 @@ def test_links_and_inline_markup_survive_and_are_not_sent(translating, model):
     assert model.texts == ["Read <t1>the <t3>guide</t3></t1> & <t5/><t6/>", "a cat"]
 
 
+@pytest.mark.parametrize(
+    ("rule", "asked"),
+    [
+        ({"ai": "shorten", "max_length": 5}, "at most 5 characters"),
+        ({"ai": "rewrite_tone", "tone": "warm"}, "in this tone: warm"),
+        ({"ai": "custom", "instruction": "Make it rhyme"}, "as follows: Make it rhyme"),
+    ],
+)
+def test_the_other_tasks(open_shop, model, rule, asked):
+    model.script = ["New"]
+    shop = open_shop(EXPERIMENT, {"p": {"rules": [{"select": "h1", **rule}]}}, **model.options)
+    assert "<h1>New</h1>" in applied(shop).text
+    assert asked in str(model.requests)
+
+
 def test_json_fields(translating, model):
     shop = translating({"field": "items[*].title"})
     shop.pages["/"] = data({"items": [{"title": "tea", "note": "private"}, {"title": "tea"}, {"title": None}]})

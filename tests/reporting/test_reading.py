@@ -85,6 +85,16 @@ def test_a_variant_that_converts_best_and_earns_least(open_shop, reward):
 
 
 @ONE_ADAPTER
+def test_a_winner_that_the_file_has_dropped_is_not_said_to_be_served(open_shop):
+    open_shop({"headline": headline()}).api.post("/experiments/headline/promote/trial")
+    shop = open_shop({}, reporting=True)
+    reader = Reader(shop).sign_in()
+    assert shop.browser().get().variant is None
+    assert "is no longer served" in words(reader.get("/experiments/1"), ".verdict")
+    assert "in place of" not in words(reader.get("/experiments/1/delete"))
+
+
+@ONE_ADAPTER
 def test_text_without_an_element_is_pointed_out_before_the_start(shop, reader):
     shop.api.create(route="/")
     assert "nowhere to go" in words(reader.get("/experiments/1"), ".warning")

@@ -106,6 +106,12 @@ def test_put_applies_the_new_holdout_to_users_who_were_assigned(shop, call):
     assert with_paywalls() == with_paywalls() == at_first
 
 
+def test_a_schedule_with_an_end(call):
+    call("POST", body=split(a=40, b=40) | {"status": "draft"}, status=201)
+    times = {"scheduled_start_at": "2099-01-01T00:00:00Z", "scheduled_end_at": "2099-02-01T00:00:00Z"}
+    assert call("POST", "/schedule", times)["scheduledEndAt"] == "2099-02-01T00:00:00Z"
+
+
 def test_the_lifecycle(call):
     assert call("POST", body=split(a=40, b=40) | {"status": "draft"}, status=201)["status"] == "draft"
     scheduled = call("POST", "/schedule", {"scheduled_start_at": "2099-01-01T00:00:00Z"})
