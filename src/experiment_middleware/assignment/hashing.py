@@ -32,6 +32,11 @@ def user_visitor(user_id: str) -> str:
     return USER + sha256(f"user:{user_id}".encode()).hexdigest()[:24]
 
 
+def carried_visitor(pepper: bytes, carried: str) -> str:
+    """For an id that a front end keeps. Like a fingerprint, it comes without its assignments."""
+    return fingerprint(pepper, "carried", carried)
+
+
 def fingerprint(pepper: bytes, address: str, user_agent: str) -> str:
     data = f"{address}\n{user_agent}".encode(errors="replace")
     return FINGERPRINT + blake2b(data, key=pepper, digest_size=12).hexdigest()

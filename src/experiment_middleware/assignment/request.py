@@ -17,7 +17,9 @@ _FORMS = ("application/x-www-form-urlencoded", "multipart/form-data")
 
 # The host would compare these with the original, which the visitor has never seen.
 CONDITIONS = ("if-none-match", "if-modified-since", "if-match", "if-unmodified-since", "if-range", "range")
-UNUSUAL = (*CONDITIONS, *_PURPOSES, *_PREFETCH_FLAGS, *_SWAPS)
+EDITOR_HEADER = "x-experiments-editor"  # on all that the visual editor fetches; it can only leave its sender out
+VISITOR_HEADER = "x-cachely-visitor"  # with the default prefix
+UNUSUAL = (*CONDITIONS, *_PURPOSES, *_PREFETCH_FLAGS, *_SWAPS, EDITOR_HEADER, VISITOR_HEADER)
 
 _ASSET_DESTINATIONS = frozenset({"image", "script", "style", "font", "video", "audio", "track", "worker"})
 _ASSET_ENDINGS = frozenset(
@@ -97,6 +99,9 @@ class Request(ABC):
     def is_swapped_in(self) -> bool:
         """Turbo or htmx has asked, and will put the answer into the page that is open."""
         return not self.is_plain and any(map(self.header, _SWAPS))
+
+    def is_editing(self) -> bool:
+        return not self.is_plain and bool(self.header(EDITOR_HEADER))
 
     def is_asset(self) -> bool:
         """A wide route also matches images and downloads, which must keep their 304s and ranges."""

@@ -12,6 +12,7 @@ class Visitor:
     former: tuple[tuple[int, Held], ...] = ()  # in removed variants, which may come back; oldest first
     duplicates: tuple[str, ...] = ()  # the ids in the browser's other cookies of the same name
     login: str | None = None  # the anonymous id whose records are now this user's, until that is reported
+    is_carried = False  # a header names them, so our cookie is neither read nor set
     looked_up = False  # in the store, during this request
 
     def __init__(self, id: str, held: Holdings, reconciled: bool, changed: bool) -> None:

@@ -45,6 +45,7 @@ class Version:
     """A variant compiled for serving."""
 
     experiment_id: int
+    experiment_key: str
     id: int
     variant: Variant
     transform: Transform | None
@@ -139,12 +140,14 @@ def _version(
     headers = (
         (f"x-{prefix}-experiment-id", str(experiment.id)),
         (f"x-{prefix}-variant-id", str(variant.id)),
+        (f"x-{prefix}-experiment-key", experiment.key),
         (f"x-{prefix}-variant-key", variant.key),
         (f"x-{prefix}-experiment-profile", label),
     )
     described = {"experimentId": experiment.id, "variantId": variant.id, "variantKey": variant.key}
+    described["experimentKey"] = experiment.key
     clicks = {"goal": experiment.goal_name, "click": experiment.goal_click} if experiment.goal_click else {}
     if clicks and experiment.route:
         clicks["route"] = for_javascript(experiment.route)
     for_tracker = escape(json.dumps(described | clicks, separators=(",", ":")))
-    return Version(experiment.id, variant.id, variant, transform, headers, reason, for_tracker)
+    return Version(experiment.id, experiment.key, variant.id, variant, transform, headers, reason, for_tracker)

@@ -91,7 +91,7 @@ def _sender(site: Site, event: PublicEvent, request: Request, identity: Identity
     try:
         if identity.exclusion(request):
             return None, None
-        browser = identity.from_cookie(request.header("cookie"), site.keys)
+        browser = identity.recognise(request, site.keys)
         if browser and (held := browser.held.get(event.experiment_id)):
             return browser.id, held.draw if held.variant_id == event.variant_id else None
         if user_id := identity.user(request):

@@ -12,11 +12,18 @@ from .head import Head, Headers, RawHeaders
 _BUDGET = 3750  # nginx refuses a response whose headers pass 4 KB, and some are still to come
 LEAST_LISTING = 120  # room for one entry
 _MARKS = ("X-AI-Transform", "X-AI-Transform-Skip-Reason")
-_OURS = ("experiment-id", "variant-id", "variant-key", "experiment-profile", "assignment-id", "assignments")
+_OURS = (
+    *("experiment-id", "variant-id", "variant-key", "experiment-profile", "assignment-id", "assignments"),
+    *("experiment-key", "experiment-keys"),
+)
 
 
 def room_beside(headers: RawHeaders) -> int:
     return _BUDGET - sum(len(name) + len(value) + 4 for name, value in headers)
+
+
+def _cut(listing: str, room: int) -> str:
+    return listing if len(listing) <= room else listing[:room].rpartition(",")[0]
 
 
 class Labels:
@@ -26,15 +33,18 @@ class Labels:
         self.assignment_id = f"x-{prefix}-assignment-id"
         self._settings = settings
         self._assignments = f"x-{prefix}-assignments"
+        self._keys = f"x-{prefix}-experiment-keys"
         self._exposed = ", ".join([*(f"x-{prefix}-{name}" for name in _OURS), *_MARKS])
         self.data = f" data-{prefix}-"
         self._opening = lru_cache(maxsize=256)(self._make_opening)
 
-    def listing(self, served: Sequence[Version], others: RawHeaders) -> tuple[str, str]:
-        """For several experiments. It is cut short to fit beside the `others`."""
-        listing = ",".join(f"{version.experiment_id}:{version.id}:{version.variant.key}" for version in served)
+    def listing(self, served: Sequence[Version], others: RawHeaders) -> Headers:
+        """For several experiments. Both lists are cut short to fit beside the `others`, the keys first."""
         room = max(room_beside(others), LEAST_LISTING)
-        return self._assignments, listing if len(listing) <= room else listing[: listing.rfind(",", 0, room)]
+        listing = _cut(",".join(f"{item.experiment_id}:{item.id}:{item.variant.key}" for item in served), room)
+        room -= len(listing) + len(self._assignments) + len(self._keys)
+        keys = _cut(",".join(f"{item.experiment_id}:{item.experiment_key}" for item in served), max(room, 0))
+        return [(self._assignments, listing), *([(self._keys, keys)] if keys else [])]
 
     @staticmethod
     def outcome(outcome: str) -> Headers:

@@ -27,7 +27,7 @@ def with_late_user(visit: Visit, participation: Participation, health: Health) -
     if user_id is None or (earlier and earlier.id == user_visitor(user_id)):
         return visit
     if earlier and was_used:
-        if earlier.id[0] != FINGERPRINT or identity.from_cookie(visit.request.header("cookie"), visit.site.keys):
+        if earlier.id[0] != FINGERPRINT or identity.recognise(visit.request, visit.site.keys):
             visit.identify(user_id)
             return visit
         if visit.placements:

@@ -36,7 +36,7 @@ def redeem_ticket(snapshot: Snapshot, participation: Participation, request: Req
         raise InvalidInput("is not valid, or has expired", "ticket")
     tenant, visitor_id, exposures, reached, *waiting = data
     site = snapshot.sites[tenant]
-    browser = participation.identity.from_cookie(request.header("cookie"), site.keys)
+    browser = participation.identity.recognise(request, site.keys)
     # Of several pages prefetched before the first cookie, each has an id of its own.
     visitor = browser or Visitor.new(visitor_id)
     for experiment_id in reached:

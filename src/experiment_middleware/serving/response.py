@@ -152,7 +152,7 @@ class Responder:
             most = most * 3 // 4
             cookies = [("set-cookie", line) for line in visit.cookies(most)]
         headers += encoded(cookies, binary)
-        headers += encoded([self._labels.listing(visit.served, headers)], binary)
+        headers += encoded(self._labels.listing(visit.served, headers), binary)
         return token
 
     def _tracker(self, visit: Visit, assignments: str, assignment_id: str | None) -> str:

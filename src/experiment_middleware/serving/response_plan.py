@@ -60,7 +60,7 @@ def plan_response(
         head.headers += described[0].headers
         reason = described[0].idle_reason
     if not served and len(promoted) > 1:
-        head.headers.append(labels.listing(promoted, head.headers))
+        head.headers += labels.listing(promoted, head.headers)
     tracks = media == "html" and labels.inject_tracker
     tracked = labels.tracked(served) if tracks and (served or ticket) else None
     rewrites = bool(routed) and match.rewrites
@@ -82,7 +82,7 @@ def plan_override(
         return _without_edit(labels, host, head, False, None, is_skipped=False)
     head.drop(VALIDATORS)
     if override.version:
-        head.headers += override.version.headers[2:]  # without the ids, no client can report an event
+        head.headers += override.version.headers[3:]  # without the ids, no client can report an event
     transforms = (override.transform,) if override.transform and override.transform.handles(media) else ()
     # The doctor checks the tag that a visitor would get.
     tracked = labels.tracked(()) if override.probe and media == "html" and labels.inject_tracker else None

@@ -43,7 +43,7 @@ class Sampler:
         return served
 
     def _has_cookie(self, visit: Visit) -> bool:
-        return self._identity.from_cookie(visit.request.header("cookie"), visit.site.keys) is not None
+        return self._identity.recognise(visit.request, visit.site.keys) is not None
 
     def _goal(self, visit: Visit, plan: Plan, status: int, head: Head) -> None:
         if plan in visit.reached:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..assignment.cookie import PENDING, PreparedTokens
 from ..assignment.hashing import BROWSER, draws, random_visitor
+from ..assignment.request import VISITOR_HEADER
 from ..assignment.visitor import Visitor
 from ..catalog.snapshot import Match, Site
 from ..model.clock import now
@@ -58,6 +59,7 @@ class Shortcut:
         self._inject_tracker = inject_tracker
         self._tokens = PreparedTokens(site.keys, self._identity.cookie_name or "", plan.id)
         self._needs_attributes = bool(plan.admits or plan.layer or plan.stored_attributes or plan.strategy.policy)
+        self._has_own_prefix = self._identity.visitor_header != VISITOR_HEADER  # which `glance` does not look for
         self._clients: dict[tuple[Any, ...], _Client] = {}
         self._replies: dict[tuple[Any, ...], tuple[HostHead, ResponsePlan | None]] = {}
 
@@ -71,6 +73,8 @@ class Shortcut:
         """Before the host runs. False if the request has to go the whole way."""
         plan = self._plan
         if plan.observed.looks > 0 or self._participation.forced or (glance := exchange.glance()) is None:
+            return False
+        if self._has_own_prefix and exchange.read().header(self._identity.visitor_header):
             return False
         cookies, kind = glance
         takes_part, edits, new_id, attributes = self._clients.get(kind) or self._learn_client(exchange, kind)

@@ -75,7 +75,7 @@ class Visit:
         participation, request, site = self._participation, self.request, self.site
         identity, cookies = participation.identity, request.header("cookie")
         user_id = identity.user(request) if identity.knows_users else None
-        if visitor := identity.from_cookie(cookies, site.keys):
+        if visitor := identity.recognise(request, site.keys):
             self._wants_cookie = True
             if identity.fetches.trials:
                 identity.fetches.cookie_came(request, self.match.ids)
@@ -209,7 +209,7 @@ class Visit:
 
     def ids(self) -> set[str]:
         """The visitor's id and their cookie's, which they may have without taking part."""
-        cookie = self._participation.identity.from_cookie(self.request.header("cookie"), self.site.keys)
+        cookie = self._participation.identity.recognise(self.request, self.site.keys)
         return {visitor.id for visitor in (self.recognise(), cookie) if visitor}
 
     def erase(self) -> None:

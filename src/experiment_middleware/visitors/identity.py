@@ -5,7 +5,7 @@ from typing import Any
 
 from ..assignment.agents import is_crawler
 from ..assignment.cookie import MAX_AGE, MAX_ASSIGNMENTS, PENDING, cookie_pattern, read_cookie, write_cookie
-from ..assignment.hashing import fingerprint, random_visitor
+from ..assignment.hashing import carried_visitor, fingerprint, random_visitor
 from ..assignment.request import Request
 from ..assignment.signing import Keys
 from ..assignment.targeting import Attributes, built_in_attributes
@@ -24,6 +24,7 @@ from .fetches import Fetches
 MAX_USER_ID = 255
 _HOST = re.compile(r"[a-z0-9.-]{1,253}")
 _MAX_LABELS = 5
+_CARRIED_ID = re.compile(r"[A-Za-z0-9_-]{16,64}")
 
 
 class CallbackFailed(Exception):
@@ -47,6 +48,7 @@ class Identity:
         self._warned: set[str] = set()
         # Read on every request, where a model's attributes would be slower.
         self.cookie_name = settings.cookie_name if settings.identity == "auto" else None
+        self.visitor_header = f"x-{settings.prefix}-visitor"
         self._cookie_pattern = cookie_pattern(settings.cookie_name)
         self._consent, self._user_id = settings.consent, settings.user_id
         self._ip_header = settings.client_ip_header
@@ -68,6 +70,8 @@ class Identity:
         """Why this sender must not be counted, if so."""
         if is_crawler(request.header("user-agent")):
             return "bot"
+        if request.is_editing():
+            return "preview"
         if self._consent and not self._call("consent", self._consent, request):
             return "no-consent"
         return None
@@ -86,10 +90,13 @@ class Identity:
         """None, with one warning for each source, for a stand-in for nobody."""
         if (text := as_user(user_id)) is not None:
             return user_text(text)
+        self._warn_once(source, user_id, "is taken to mean nobody; give None for that")
+        return None
+
+    def _warn_once(self, source: str, value: object, meaning: str) -> None:
         if source not in self._warned:
             self._warned.add(source)
-            log.warning("%s %r, which is taken to mean nobody; give None for that", source, printable(user_id))
-        return None
+            log.warning("%s %r, which %s", source, printable(value), meaning)
 
     def attributes(self, request: Request) -> Attributes:
         attributes = built_in_attributes(request)
@@ -97,12 +104,22 @@ class Identity:
             attributes |= self._call("attributes", lambda native: dict(function(native) or {}), request)
         return attributes
 
+    def recognise(self, request: Request, keys: Keys) -> Visitor | None:
+        """By the id that a front end carries in a header, else by our cookie."""
+        if carried := request.header(self.visitor_header):
+            if _CARRIED_ID.fullmatch(carried):
+                visitor = Visitor.new(carried_visitor(keys.pepper, carried))
+                visitor.is_carried = True
+                return visitor
+            self._warn_once(f"{self.visitor_header} was", carried, "is ignored: send 16 to 64 of A-Z a-z 0-9 _ -")
+        return self.from_cookie(request.header("cookie"), keys)
+
     def from_cookie(self, header: str, keys: Keys) -> Visitor | None:
         return read_cookie(keys.cookie, header, self._cookie_pattern) if header and self.cookie_name else None
 
     def set_cookie(self, request: Request, site: Site, visitor: Visitor, most: int = MAX_ASSIGNMENTS) -> list[str]:
         """The lines, unless cookies are off. Removals come first, as some browsers take two scopes for one."""
-        if not (name := self.cookie_name):
+        if not (name := self.cookie_name) or visitor.is_carried:
             return []
         line = self.cookie_line(request, write_cookie(site.keys.cookie, visitor, site.recording, most))
         if not visitor.duplicates:
