@@ -1,0 +1,86 @@
+// Plans the composable and the client of @nuxtjs/prismic.
+import { basename, dirname, extname } from "node:path";
+
+import { readText } from "./files.mjs";
+import { layoutOf } from "./layout.mjs";
+import { firstIn } from "./project.mjs";
+import { repositoryAt, repositoryIn } from "./repository.mjs";
+import * as templates from "./templates.mjs";
+
+/** @typedef {import("./plan-nuxt.mjs").NuxtRun} NuxtRun */
+
+/**
+ * The file at `path`, or the same module with another extension, which a new file would hide.
+ * @param {string} path
+ */
+function existingModule(path) {
+  const names = [".js", ".mjs", ".ts", ".mts"].map((extension) => basename(path, extname(path)) + extension);
+  return readText(firstIn(dirname(path), names) ?? path);
+}
+
+/**
+ * Ignores what git and formatters change: line ends, spacing, quotes, semicolons and trailing commas.
+ * @param {string} code
+ */
+function unformatted(code) {
+  return code.replace(/[\s;,'"]/g, "");
+}
+
+/**
+ * @param {NuxtRun} run
+ * @param {string} path
+ * @param {string} text
+ */
+async function planFile({ project, prompts, plan }, path, text) {
+  const old = existingModule(path);
+  const file = { path: old?.path ?? path, text, encoding: /** @type {const} */ ("utf8") };
+  const name = project.nameOf(file.path);
+  if (!old) plan.write(file, `Created   ${name}`);
+  else if (unformatted(old.text) === unformatted(text)) plan.say(`Unchanged ${name}`);
+  else if (await prompts.confirm(`${name} exists, with other code. Overwrite it?`)) plan.write(file, `Replaced  ${name}`);
+  else {
+    plan.say(`Kept      ${name}, which has other code. This would have been written:\n\n${text.replace(/^(?=.)/gm, "  ")}`);
+    plan.warn(`${name} was kept. Merge the code above into it, or run this on a terminal, without --yes, to overwrite it.`);
+  }
+}
+
+/**
+ * @param {NuxtRun} run
+ * @returns {Promise<import("./repository.mjs").Repository>}
+ */
+async function findRepository({ options, project, nuxt, prompts }) {
+  if (options.repository) return { name: options.repository };
+  const missing = `No slicemachine.config.json or prismic.config.json in ${project.root} gives the repositoryName`;
+  const found = repositoryIn(project.root) ?? repositoryAt(nuxt.get("prismic", "endpoint"));
+  return found ?? { name: await prompts.value("repository", missing) };
+}
+
+/**
+ * @param {NuxtRun} run
+ * @param {ReturnType<typeof layoutOf>} layout
+ */
+function explainClient({ project, nuxt, plan }, { source, client }) {
+  const name = project.nameOf(client);
+  if (name === "prismic/client.js") plan.say("          Not in app/, as Nuxt would then look for all your pages there.");
+  if (!project.has("@nuxtjs/prismic")) plan.say("          Only @nuxtjs/prismic loads this file by itself, and it is not installed.");
+  const option = nuxt.get("prismic", "client");
+  if (typeof option !== "string") return;
+  const loaded = option.replace(/^(?:~~|@@)/, () => project.root).replace(/^[~@]/, () => source);
+  if (project.nameOf(loaded).replace(/\.\w+$/, "") !== name.replace(/\.js$/, "")) {
+    plan.warn(`The config's prismic.client names another file. To use ${name}, remove that option.`);
+  }
+}
+
+/**
+ * @param {NuxtRun} run
+ * @param {{ composable: boolean, client: boolean }} wanted
+ */
+export async function planFiles(run, wanted) {
+  const layout = layoutOf(run.project, run.nuxt, wanted.client);
+  const repository = await findRepository(run);
+  const autoImport = run.nuxt.get("imports", "autoImport") !== false;
+  if (wanted.composable) await planFile(run, layout.composable, templates.composable(repository, autoImport));
+  if (!wanted.client) return;
+  await planFile(run, layout.client, templates.client(repository, autoImport));
+  explainClient(run, layout);
+}

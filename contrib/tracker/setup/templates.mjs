@@ -1,0 +1,82 @@
+// The code that the command writes or prints.
+import { quote } from "./edits.mjs";
+import { MODULE, PACKAGE } from "./register.mjs";
+
+/** @typedef {import("./repository.mjs").Repository} Repository */
+
+export const EMPTY_CONFIG = "export default defineNuxtConfig({})\n";
+
+/**
+ * @param {Repository} repository
+ * @param {string[]} imports those that Nuxt does not add by itself
+ */
+function preamble({ name, file }, imports) {
+  const explicit = imports.length ? `import { ${imports.join(", ")} } from "#imports";\n` : "";
+  return explicit + (file ? `import { repositoryName } from "~~/${file}";` : `\nconst repositoryName = ${quote(name)};`);
+}
+
+/**
+ * @param {Repository} repository
+ * @param {boolean} autoImport
+ */
+export function composable(repository, autoImport) {
+  return `import { createCachelyPrismicClient } from "${PACKAGE}/prismic";
+${preamble(repository, autoImport ? [] : ["useCachelyExperiments", "useRuntimeConfig"])}
+
+/** A Prismic client that goes through the proxy, and captures the variants that it is served. */
+export function useCachelyPrismicClient() {
+  const { tenant, host } = useRuntimeConfig().public.cachely;
+  // Keep this inside the function: on the server, each request has its own tracker.
+  const experiments = useCachelyExperiments();
+  return createCachelyPrismicClient({ repositoryName, tenant, host, experiments });
+}
+`;
+}
+
+/**
+ * @param {Repository} repository
+ * @param {boolean} autoImport
+ */
+export function client(repository, autoImport) {
+  return `import { createClient } from "@prismicio/client";
+import { createCachelyFetch } from "${PACKAGE}/prismic";
+${preamble(repository, autoImport ? [] : ["useRuntimeConfig"])}
+
+// The client behind usePrismic(). It goes through the proxy, but captures no assignment:
+// fetch content that is under experiment with useCachelyPrismicClient().
+export default function createPrismicClient() {
+  const { cachely, prismic } = useRuntimeConfig().public;
+  const fetch = createCachelyFetch({ tenant: cachely.tenant, host: cachely.host });
+  return createClient(repositoryName, { ...prismic?.clientConfig, fetch });
+}
+`;
+}
+
+/** @param {Record<string, string>} settings */
+export function configLines(settings) {
+  const pairs = Object.entries(settings).map(([key, value]) => `${key}: ${quote(value)}`);
+  return `  modules: [${quote(MODULE)}], // beside your other modules${pairs.length ? `\n  cachely: { ${pairs.join(", ")} },` : ""}`;
+}
+
+/** @param {{ repository: string, tenant: string, host: string, experiments: boolean }} values */
+export function moduleScope({ repository, tenant, host, experiments }) {
+  const constants = `const repositoryName = ${quote(repository)};
+const tenant = ${quote(tenant)};
+const host = ${quote(host)};`;
+  if (!experiments) {
+    return `import { createCachelyPrismicClient } from "${PACKAGE}/prismic";
+
+${constants}
+
+export const client = createCachelyPrismicClient({ repositoryName, tenant, host });`;
+  }
+  return `import { createCachelyExperimentTracker, createCachelyPrismicClient } from "${PACKAGE}/prismic";
+
+${constants}
+
+// Module scope is for the browser. A server makes both anew for each request, or all its visitors are one.
+export const experiments = createCachelyExperimentTracker({ tenant, host });
+export const client = createCachelyPrismicClient({ repositoryName, tenant, host, experiments });
+
+experiments.autoTrack();`;
+}
