@@ -68,7 +68,7 @@ def test_an_unusable_id_is_named_once(open_shop, caplog):
 
 def test_responses_name_each_experiment_by_its_key(open_shop):
     shop = open_shop({"headline": headline(), "offer": headline(), "other": headline(route="/other")})
-    ids = {key: shop.api.get(f"/experiments/{key}")["id"] for key in ("headline", "offer")}
+    ids = {key: shop.api.get(f"/experiments/{key}")["id"].removeprefix("exp_") for key in ("headline", "offer")}
     one, both = shop.browser().get("/other"), shop.browser().get()
     assert one.headers["x-cachely-experiment-key"] == "other"
     assert "x-cachely-experiment-keys" not in one.headers
