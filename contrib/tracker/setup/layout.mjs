@@ -9,6 +9,7 @@ import { firstIn } from "./project.mjs";
 /** @typedef {import("./project.mjs").Project} Project */
 /** @typedef {import("./nuxt-options.mjs").NuxtOptions} NuxtOptions */
 
+const ASK_NUXT = "Install the project's dependencies, and check that `nuxt prepare` works, so that Nuxt can be asked.";
 // With one of these at the root, Nuxt 4 passes over an app/ that holds nothing, or only what Nuxt 3 kept there.
 const ROOT_SIGNS = ["app.vue", "App.vue", "assets", "layouts", "middleware", "pages", "plugins"];
 const SOURCES = [...ROOT_SIGNS, "components", "composables", "utils", "prismic", "error.vue", "app.config.ts", "app.config.js"];
@@ -27,33 +28,44 @@ function defaultSourceFolder(root) {
 /**
  * @param {Project} project
  * @param {NuxtOptions} options
+ * @returns {boolean | undefined} undefined where nothing tells
  */
 function hasNuxt4Layout(project, options) {
-  const major = project.majorVersion("nuxt");
+  const major = project.version("nuxt")?.major;
   const compatibility = options.get("future", "compatibilityVersion");
   if ((major ?? 0) >= 4 || compatibility === 4) return true;
   if (major && compatibility !== COMPUTED) return false;
-  if (firstIn(join(project.root, "app"), ROOT_SIGNS)) return true;
-  throw new SetupError("Cannot tell which version of Nuxt lays out this project. Install its dependencies first.");
+  return firstIn(join(project.root, "app"), ROOT_SIGNS) ? true : undefined;
+}
+
+/**
+ * @param {string} root
+ * @param {NuxtOptions} options
+ * @param {boolean} isNuxt4
+ */
+function sourceFolder(root, options, isNuxt4) {
+  const given = options.get("srcDir");
+  if (given === COMPUTED) throw new SetupError(`The config computes srcDir. ${ASK_NUXT}`);
+  if (given) return resolve(root, String(given));
+  return isNuxt4 ? defaultSourceFolder(root) : root;
 }
 
 /**
  * @param {Project} project
  * @param {NuxtOptions} options
  * @param {boolean} withClient
- * @returns {{ source: string, composable: string, client: string }}
  */
 export function layoutOf(project, options, withClient) {
   const { root } = project;
   const isNuxt4 = hasNuxt4Layout(project, options);
-  const given = options.get("srcDir");
-  if (given === COMPUTED || options.get("rootDir") === COMPUTED) {
-    throw new SetupError("The config computes srcDir, and Nuxt could not be asked for it. Install the dependencies first.");
-  }
-  let source = given ? resolve(root, String(given)) : isNuxt4 ? defaultSourceFolder(root) : root;
+  let source = sourceFolder(root, options, isNuxt4 ?? false);
   // Creating app/prismic/ makes app/ Nuxt 4's srcDir. That is harmless only while nothing lies at the root.
-  if (isNuxt4 && withClient && source === root && !options.setsSrcDir && !firstIn(root, SOURCES)) source = join(root, "app");
+  if (withClient && source === root && !options.setsSrcDir) {
+    if (isNuxt4 === undefined && firstIn(root, ROOT_SIGNS)) throw new SetupError(`Nuxt's version is unknown. ${ASK_NUXT}`);
+    if (isNuxt4 && !firstIn(root, SOURCES)) source = join(root, "app");
+  }
   return {
+    isNuxt4,
     source,
     composable: join(source, "composables/useCachelyPrismicClient.ts"),
     client: join(source, isNuxt4 ? "prismic/client.js" : "app/prismic/client.js"),

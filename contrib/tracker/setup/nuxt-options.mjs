@@ -18,8 +18,11 @@ import { MODULE, settingIn } from "./register.mjs";
  * @property {string} [failure] why the installed Nuxt could not be asked
  */
 
-/** @param {() => unknown} read */
-function orElse(read, /** @type {unknown} */ fallback) {
+/**
+ * @param {() => unknown} read
+ * @param {unknown} fallback for a config that cannot be read as text
+ */
+function orElse(read, fallback) {
   try {
     return read();
   } catch (error) {
@@ -47,7 +50,7 @@ function fromText(text) {
 /**
  * @param {string} nuxtManifest
  * @param {string} root
- * @returns {Promise<NuxtOptions>}
+ * @returns {Promise<Omit<NuxtOptions, "setsSrcDir">>}
  */
 async function fromNuxt(nuxtManifest, root) {
   process.env.JITI_FS_CACHE = "false"; // or loading a config writes to node_modules
@@ -60,7 +63,6 @@ async function fromNuxt(nuxtManifest, root) {
   return {
     get: (...keys) => keys.reduce((value, key) => value?.[key], options),
     setting: (key) => ours?.[1]?.[key] ?? options.cachely?.[key],
-    setsSrcDir: options._layers.some((/** @type {any} */ layer) => layer.config?.srcDir),
     hasModule: Boolean(ours),
   };
 }
@@ -77,7 +79,7 @@ export async function readNuxtOptions(project, text) {
   try {
     const loaded = await fromNuxt(nuxtManifest, project.root);
     // A setting from an environment variable is there, although the variable may not be set now.
-    return { ...loaded, setting: (key) => loaded.setting(key) ?? written.setting(key) };
+    return { ...written, ...loaded, setting: (key) => loaded.setting(key) ?? written.setting(key) };
   } catch (error) {
     return { ...written, failure: reasonOf(error).split("\n")[0] };
   }

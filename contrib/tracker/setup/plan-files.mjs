@@ -1,5 +1,5 @@
 // Plans the composable and the client of @nuxtjs/prismic.
-import { basename, dirname, extname } from "node:path";
+import { basename, dirname, extname, join } from "node:path";
 
 import { readText } from "./files.mjs";
 import { layoutOf } from "./layout.mjs";
@@ -8,6 +8,9 @@ import { repositoryAt, repositoryIn } from "./repository.mjs";
 import * as templates from "./templates.mjs";
 
 /** @typedef {import("./plan-nuxt.mjs").NuxtRun} NuxtRun */
+/** @typedef {ReturnType<typeof layoutOf>} Layout */
+
+const PRISMIC = "@nuxtjs/prismic";
 
 /**
  * The file at `path`, or the same module with another extension, which a new file would hide.
@@ -57,12 +60,12 @@ async function findRepository({ options, project, nuxt, prompts }) {
 
 /**
  * @param {NuxtRun} run
- * @param {ReturnType<typeof layoutOf>} layout
+ * @param {Layout} layout
  */
 function explainClient({ project, nuxt, plan }, { source, client }) {
   const name = project.nameOf(client);
   if (name === "prismic/client.js") plan.say("          Not in app/, as Nuxt would then look for all your pages there.");
-  if (!project.has("@nuxtjs/prismic")) plan.say("          Only @nuxtjs/prismic loads this file by itself, and it is not installed.");
+  if (!project.has(PRISMIC)) plan.say(`          Only ${PRISMIC} loads this by itself. If you add that, run this again.`);
   const option = nuxt.get("prismic", "client");
   if (typeof option !== "string") return;
   const loaded = option.replace(/^(?:~~|@@)/, () => project.root).replace(/^[~@]/, () => source);
@@ -73,14 +76,29 @@ function explainClient({ project, nuxt, plan }, { source, client }) {
 
 /**
  * @param {NuxtRun} run
+ * @param {Layout} layout
+ * @param {string} text
+ */
+async function planClient(run, layout, text) {
+  const { major = 4, minor = 0 } = run.project.version(PRISMIC) ?? {};
+  if (run.project.installed(PRISMIC) && (major < 3 || (major === 3 && minor < 4))) {
+    run.plan.warn(`No client.js was written: ${PRISMIC} ${major}.${minor} cannot load it. Upgrade to 3.4 or later.`);
+    return;
+  }
+  await planFile(run, layout.client, text);
+  explainClient(run, layout);
+  if (major >= 5 && !layout.isNuxt4) await planFile(run, join(layout.source, "prismic/client.js"), templates.CLIENT_REEXPORT);
+}
+
+/**
+ * @param {NuxtRun} run
  * @param {{ composable: boolean, client: boolean }} wanted
  */
 export async function planFiles(run, wanted) {
   const layout = layoutOf(run.project, run.nuxt, wanted.client);
+  if (layout.isNuxt4 === undefined) run.plan.warn("Nuxt's version is unknown, so the folders are those of Nuxt 3.");
   const repository = await findRepository(run);
   const autoImport = run.nuxt.get("imports", "autoImport") !== false;
   if (wanted.composable) await planFile(run, layout.composable, templates.composable(repository, autoImport));
-  if (!wanted.client) return;
-  await planFile(run, layout.client, templates.client(repository, autoImport));
-  explainClient(run, layout);
+  if (wanted.client) await planClient(run, layout, templates.client(repository, autoImport));
 }

@@ -45,7 +45,7 @@ function explainNextStep({ options, plan }, { composable, client }) {
 /** @param {Run} run */
 export async function planNuxt(run) {
   const { project, plan } = run;
-  if ((project.majorVersion("nuxt") ?? 3) < 3) throw new SetupError("The module needs Nuxt 3 or later.");
+  if ((project.version("nuxt")?.major ?? 3) < 3) throw new SetupError("The module needs Nuxt 3 or later.");
   const path = project.configPath ?? join(project.root, "nuxt.config.ts");
   const config = readText(path) ?? { path, text: EMPTY_CONFIG, encoding: "utf8" };
   const nuxt = await readNuxtOptions(project, config.text);

@@ -53,13 +53,14 @@ export class Project {
 
   /**
    * @param {string} name
-   * @returns {number | undefined} that of the installed version, else of the declared one
+   * @returns {{ major: number, minor: number } | undefined} the installed version, else the lowest that is declared
    */
-  majorVersion(name) {
+  version(name) {
     const path = this.installed(name);
     const version = path ? parseJson(readText(path))?.version : this.declared[name];
-    const major = /^(?:npm:.+@)?[\s^~>=v]*(\d+)/.exec(String(version))?.[1];
-    return major ? Number(major) : version === "latest" ? Infinity : undefined;
+    const [, major, minor = 0] = /^(?:npm:.+@)?[\s^~>=v]*(\d+)(?:\.(\d+))?/.exec(String(version)) ?? [];
+    if (major) return { major: Number(major), minor: Number(minor) };
+    return version === "latest" ? { major: Infinity, minor: 0 } : undefined;
   }
 
   /** @param {string} path */

@@ -6,6 +6,10 @@ import { MODULE, PACKAGE } from "./register.mjs";
 
 export const EMPTY_CONFIG = "export default defineNuxtConfig({})\n";
 
+export const CLIENT_REEXPORT = `// From version 5, @nuxtjs/prismic looks here, on Nuxt 3 too.
+export { default } from "../app/prismic/client.js";
+`;
+
 /**
  * @param {Repository} repository
  * @param {string[]} imports those that Nuxt does not add by itself
