@@ -7,6 +7,7 @@ from .demo import demo
 from .doctor import doctor
 from .notify import notify
 from .plugins import list_plugins
+from .proxy import proxy
 from .serve import serve
 from .simulate import simulate
 from .terminal import InertGroup
@@ -28,6 +29,7 @@ from .warm import warm
         simulate,
         list_plugins,
         serve,
+        proxy,
         demo,
     ],
 )

@@ -1,0 +1,51 @@
+"""The connections to one upstream."""
+
+import aiohttp
+from yarl import URL
+
+from .failures import Failure
+
+_CONNECT_SECONDS = 5
+# A server may close an idle connection just as it is used. A read is then sent again. A write cannot be, so it
+# only takes a connection that was in use a moment ago.
+_IDLE_SECONDS = {True: 30, False: 1}
+_MAX_HEADER_BYTES = 64 * 1024
+
+
+class Pools:
+    def __init__(self) -> None:
+        self._sessions: dict[bool, aiohttp.ClientSession] = {}
+
+    def session(self, *, is_read: bool) -> aiohttp.ClientSession:
+        """Made on first use, on the loop that will use it."""
+        if is_read not in self._sessions:
+            self._sessions[is_read] = aiohttp.ClientSession(
+                # With a limit, a few long downloads would hold up every page.
+                connector=aiohttp.TCPConnector(limit=0, keepalive_timeout=_IDLE_SECONDS[is_read]),
+                timeout=aiohttp.ClientTimeout(total=None, connect=_CONNECT_SECONDS),
+                cookie_jar=aiohttp.DummyCookieJar(),
+                trust_env=False,
+                auto_decompress=False,
+                skip_auto_headers=("accept", "accept-encoding", "content-type", "user-agent"),
+                max_field_size=_MAX_HEADER_BYTES,
+            )
+        return self._sessions[is_read]
+
+    async def close(self) -> None:
+        while self._sessions:
+            await self._sessions.popitem()[1].close()
+
+
+def failure_of(error: Exception, upstream: URL) -> Failure:
+    # Some errors quote the request, whose query may hold a token.
+    is_discreet = isinstance(error, aiohttp.ClientConnectorError)
+    detail = f"{upstream}: {error if is_discreet else type(error).__name__}"
+    if isinstance(error, TimeoutError):
+        return Failure(
+            504, "upstream_timeout", f"the upstream took no connection in {_CONNECT_SECONDS} seconds", detail
+        )
+    if isinstance(error, aiohttp.ClientSSLError):
+        return Failure(502, "upstream_tls", "the upstream's certificate or TLS was not accepted", detail)
+    if isinstance(error, aiohttp.ClientConnectorError):
+        return Failure(502, "upstream_unreachable", "the upstream could not be reached", detail)
+    return Failure(502, "upstream_broke_off", "the upstream broke off, or its answer could not be read", detail)
