@@ -20,6 +20,9 @@ async function planOutsideNuxt({ options, project, prompts, plan }) {
   // As a comment, so that the output can be saved as it is.
   plan.say("// This is not a Nuxt project, so nothing was written. Put this in a module of your own.");
   plan.say(moduleScope({ repository, tenant, host, experiments: Boolean(options.experiments) }));
+  if (options.composables || options["patch-client"]) {
+    plan.warn(`--composables and --patch-client are for Nuxt, and ${project.root} has no nuxt.config.ts.`);
+  }
 }
 
 /** @param {Run} run */
@@ -46,3 +49,5 @@ try {
   console.error(`Error: ${error.message}`);
   process.exitCode = error.status;
 }
+// Loading a config may have left a timer or a socket open. The empty writes wait for what was printed.
+process.stdout.write("", () => process.stderr.write("", () => process.exit()));

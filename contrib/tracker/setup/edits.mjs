@@ -39,7 +39,12 @@ export function splice(text, start, end, added) {
  * @param {number} position
  */
 function lineBefore(text, position) {
-  return text.slice(0, position).split(/[\r\n]/).at(-1) ?? "";
+  return (
+    text
+      .slice(0, position)
+      .split(/[\r\n]/)
+      .at(-1) ?? ""
+  );
 }
 
 /**
@@ -74,7 +79,8 @@ export function append(source, group, item) {
     return splice(text, afterLast, afterLast, comma + padded);
   }
   const rest = text.slice(afterLast, group.end - 1);
-  const afterComments = afterLast + rest.trimEnd().length + (/^[ \t]*(?=[\r\n])/.exec(rest.slice(rest.trimEnd().length))?.[0].length ?? 0);
+  const afterComments =
+    afterLast + rest.trimEnd().length + (/^[ \t]*(?=[\r\n])/.exec(rest.slice(rest.trimEnd().length))?.[0].length ?? 0);
   const closing = last || /[\r\n]/.test(rest) ? "" : newLine.replace(/\t$| {2}$/, "");
   const added = splice(text, afterComments, afterComments, newLine + item + (comma ? "" : ",") + closing);
   return splice(added, afterLast, afterLast, comma);

@@ -35,7 +35,11 @@ export function readText(path) {
     if (stats.size > MAX_BYTES) throw new Error("it is larger than 1 MiB");
     const bytes = readFileSync(path);
     const encoding = encodingOf(bytes);
-    return { path, encoding, text: encoding === "utf16be" ? bytes.swap16().toString("utf16le") : bytes.toString(encoding) };
+    return {
+      path,
+      encoding,
+      text: encoding === "utf16be" ? bytes.swap16().toString("utf16le") : bytes.toString(encoding),
+    };
   } catch (error) {
     throw new SetupError(`Cannot read ${path}: ${reasonOf(error)}`);
   }

@@ -12,7 +12,16 @@ import { firstIn } from "./project.mjs";
 const ASK_NUXT = "Install the project's dependencies, and check that `nuxt prepare` works, so that Nuxt can be asked.";
 // With one of these at the root, Nuxt 4 passes over an app/ that holds nothing, or only what Nuxt 3 kept there.
 const ROOT_SIGNS = ["app.vue", "App.vue", "assets", "layouts", "middleware", "pages", "plugins"];
-const SOURCES = [...ROOT_SIGNS, "components", "composables", "utils", "prismic", "error.vue", "app.config.ts", "app.config.js"];
+const SOURCES = [
+  ...ROOT_SIGNS,
+  "components",
+  "composables",
+  "utils",
+  "prismic",
+  "error.vue",
+  "app.config.ts",
+  "app.config.js",
+];
 
 /**
  * Nuxt 4's default for `srcDir`.
@@ -60,10 +69,8 @@ export function layoutOf(project, options, withClient) {
   const isNuxt4 = hasNuxt4Layout(project, options);
   let source = sourceFolder(root, options, isNuxt4 ?? false);
   // Creating app/prismic/ makes app/ Nuxt 4's srcDir. That is harmless only while nothing lies at the root.
-  if (withClient && source === root && !options.setsSrcDir) {
-    if (isNuxt4 === undefined && firstIn(root, ROOT_SIGNS)) throw new SetupError(`Nuxt's version is unknown. ${ASK_NUXT}`);
-    if (isNuxt4 && !firstIn(root, SOURCES)) source = join(root, "app");
-  }
+  const mayMove = isNuxt4 && source === root && !options.setsSrcDir;
+  if (withClient && mayMove && !firstIn(root, SOURCES)) source = join(root, "app");
   return {
     isNuxt4,
     source,

@@ -113,7 +113,8 @@ export class ConfigSource {
 
   /** @param {string} name */
   #mentions(name) {
-    const isKey = (/** @type {number} */ at) => this.all[at + 1]?.text === ":" && /^[{,]$/.test(this.all[at - 1]?.text ?? "");
+    const isKey = (/** @type {number} */ at) =>
+      this.all[at + 1]?.text === ":" && /^[{,]$/.test(this.all[at - 1]?.text ?? "");
     return this.all.filter((token, at) => token.text === name && !isKey(at)).length;
   }
 

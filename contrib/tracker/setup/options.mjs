@@ -40,7 +40,9 @@ const shown = (text) => quote(text.length > 80 ? `${text.slice(0, 80)}...` : tex
 /** @param {string} text */
 function checkTenant(text) {
   if (/^[A-Za-z0-9][\w.-]{0,63}$/.test(text)) return text;
-  throw new UsageError(`The tenant ${shown(text)} must be 1 to 64 of a-z A-Z 0-9 _ . - and start with a letter or digit.`);
+  throw new UsageError(
+    `The tenant ${shown(text)} must be 1 to 64 of a-z A-Z 0-9 _ . - and start with a letter or digit.`,
+  );
 }
 
 /** @param {string} text */
@@ -92,9 +94,12 @@ export function parseOptions(args) {
   if (!positionals.length) throw new UsageError(`The command is missing.\n\n${HELP}`);
   const command = positionals.join(" ");
   if (command !== "setup") throw new UsageError(`Unknown command ${shown(command)}. The only one is "setup".`);
-  if (values.provider !== "prismic") {
-    const cause = values.provider === undefined ? "--provider is missing" : `Unknown provider ${shown(values.provider)}`;
-    throw new UsageError(`${cause}. The only one is "prismic"; for another CMS, give createCachelyFetch() to its client.`);
+  if (values.provider?.toLowerCase() !== "prismic") {
+    const cause =
+      values.provider === undefined ? "--provider is missing" : `Unknown provider ${shown(values.provider)}`;
+    throw new UsageError(
+      `${cause}. The only one is "prismic"; for another CMS, give createCachelyFetch() to its client.`,
+    );
   }
   for (const key of /** @type {const} */ (["tenant", "host", "repository"])) {
     const text = values[key];

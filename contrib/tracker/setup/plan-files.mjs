@@ -1,5 +1,5 @@
 // Plans the composable and the client of @nuxtjs/prismic.
-import { basename, dirname, extname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 
 import { readText } from "./files.mjs";
 import { layoutOf } from "./layout.mjs";
@@ -11,13 +11,18 @@ import * as templates from "./templates.mjs";
 /** @typedef {ReturnType<typeof layoutOf>} Layout */
 
 const PRISMIC = "@nuxtjs/prismic";
+const UNKNOWN_VERSION = `Nuxt's version is unknown, so the folders are those of Nuxt 3.
+On Nuxt 4, delete the files created above, install the project's dependencies, and run this again.`;
+
+/** @param {string} path */
+const stemOf = (path) => path.replace(/\.\w+$/, "");
 
 /**
  * The file at `path`, or the same module with another extension, which a new file would hide.
  * @param {string} path
  */
 function existingModule(path) {
-  const names = [".js", ".mjs", ".ts", ".mts"].map((extension) => basename(path, extname(path)) + extension);
+  const names = [".js", ".mjs", ".ts", ".mts"].map((extension) => stemOf(basename(path)) + extension);
   return readText(firstIn(dirname(path), names) ?? path);
 }
 
@@ -40,10 +45,15 @@ async function planFile({ project, prompts, plan }, path, text) {
   const name = project.nameOf(file.path);
   if (!old) plan.write(file, `Created   ${name}`);
   else if (unformatted(old.text) === unformatted(text)) plan.say(`Unchanged ${name}`);
-  else if (await prompts.confirm(`${name} exists, with other code. Overwrite it?`)) plan.write(file, `Replaced  ${name}`);
+  else if (await prompts.confirm(`${name} exists, with other code. Overwrite it?`))
+    plan.write(file, `Replaced  ${name}`);
   else {
-    plan.say(`Kept      ${name}, which has other code. This would have been written:\n\n${text.replace(/^(?=.)/gm, "  ")}`);
-    plan.warn(`${name} was kept. Merge the code above into it, or run this on a terminal, without --yes, to overwrite it.`);
+    plan.say(
+      `Kept      ${name}, which has other code. This would have been written:\n\n${text.replace(/^(?=.)/gm, "  ")}`,
+    );
+    plan.warn(
+      `${name} was kept. Merge the code above into it, or run this on a terminal, without --yes, to overwrite it.`,
+    );
   }
 }
 
@@ -61,15 +71,18 @@ async function findRepository({ options, project, nuxt, prompts }) {
 /**
  * @param {NuxtRun} run
  * @param {Layout} layout
+ * @param {string[]} paths those that give the client
  */
-function explainClient({ project, nuxt, plan }, { source, client }) {
+function explainClient({ project, nuxt, plan }, { source, client }, paths) {
   const name = project.nameOf(client);
-  if (name === "prismic/client.js") plan.say("          Not in app/, as Nuxt would then look for all your pages there.");
-  if (!project.has(PRISMIC)) plan.say(`          Only ${PRISMIC} loads this by itself. If you add that, run this again.`);
+  if (name === "prismic/client.js")
+    plan.say("          Not in app/, as Nuxt would then look for all your pages there.");
+  if (!project.has(PRISMIC))
+    plan.say(`          Only ${PRISMIC} loads this by itself. If you add that, run this again.`);
   const option = nuxt.get("prismic", "client");
   if (typeof option !== "string") return;
   const loaded = option.replace(/^(?:~~|@@)/, () => project.root).replace(/^[~@]/, () => source);
-  if (project.nameOf(loaded).replace(/\.\w+$/, "") !== name.replace(/\.js$/, "")) {
+  if (!paths.some((path) => stemOf(project.nameOf(path)) === stemOf(project.nameOf(loaded)))) {
     plan.warn(`The config's prismic.client names another file. To use ${name}, remove that option.`);
   }
 }
@@ -86,8 +99,9 @@ async function planClient(run, layout, text) {
     return;
   }
   await planFile(run, layout.client, text);
-  explainClient(run, layout);
-  if (major >= 5 && !layout.isNuxt4) await planFile(run, join(layout.source, "prismic/client.js"), templates.CLIENT_REEXPORT);
+  const reexports = major >= 5 && !layout.isNuxt4 ? [join(layout.source, "prismic/client.js")] : [];
+  for (const path of reexports) await planFile(run, path, templates.CLIENT_REEXPORT);
+  explainClient(run, layout, [layout.client, ...reexports]);
 }
 
 /**
@@ -96,9 +110,10 @@ async function planClient(run, layout, text) {
  */
 export async function planFiles(run, wanted) {
   const layout = layoutOf(run.project, run.nuxt, wanted.client);
-  if (layout.isNuxt4 === undefined) run.plan.warn("Nuxt's version is unknown, so the folders are those of Nuxt 3.");
+  if (layout.isNuxt4 === undefined) run.plan.warn(UNKNOWN_VERSION);
   const repository = await findRepository(run);
   const autoImport = run.nuxt.get("imports", "autoImport") !== false;
-  if (wanted.composable) await planFile(run, layout.composable, templates.composable(repository, autoImport));
+  const composable = templates.composable(repository, autoImport, run.project.has(PRISMIC));
+  if (wanted.composable) await planFile(run, layout.composable, composable);
   if (wanted.client) await planClient(run, layout, templates.client(repository, autoImport));
 }

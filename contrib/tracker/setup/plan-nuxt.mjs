@@ -17,7 +17,7 @@ import { EMPTY_CONFIG } from "./templates.mjs";
  */
 /** @typedef {Run & { nuxt: import("./nuxt-options.mjs").NuxtOptions }} NuxtRun */
 
-const NOTHING_CAPTURED = `NO ASSIGNMENT WILL BE CAPTURED, so no click or other event can be counted.
+const NOTHING_CAPTURED = `NO ASSIGNMENT WILL BE CAPTURED by this client, so no click on its content can be counted.
 --patch-client sends Prismic's requests through the proxy, but never reads which variant was served.
 Run this again with --composables, and fetch your content with useCachelyPrismicClient().`;
 
@@ -28,7 +28,10 @@ async function chooseFiles({ options, project, prompts }) {
   if (composable || client) return { composable, client };
   return {
     composable: await prompts.confirm("Write useCachelyPrismicClient(), which captures assignments?", true),
-    client: await prompts.confirm("Send the client of @nuxtjs/prismic through the proxy?", project.has("@nuxtjs/prismic")),
+    client: await prompts.confirm(
+      "Send the client of @nuxtjs/prismic through the proxy?",
+      project.has("@nuxtjs/prismic"),
+    ),
   };
 }
 

@@ -74,9 +74,16 @@ export function withModule(text) {
 
 /** @param {ConfigSource} source */
 function withEmptySettings(source) {
-  if (!itemsOf(source.root).some(setsAnyKey)) return append(source, source.root, "cachely: {}");
-  if (source.all.some((token) => (stringOf(token) ?? token.text) === "cachely")) ownProperty(source.root, "cachely");
-  return prepend(source, source.root, "cachely: {}"); // first, so that it overrides nothing from another file
+  const add = itemsOf(source.root).some(setsAnyKey) ? prepend : append; // first, it overrides nothing in a spread
+  return add(source, source.root, "cachely: {}");
+}
+
+/**
+ * A spread is taken not to override our settings, unless the file names them twice.
+ * @param {ConfigSource} source
+ */
+function checkNotOverridden({ all, root }) {
+  if (all.filter((token) => (stringOf(token) ?? token.text) === "cachely").length > 1) ownProperty(root, "cachely");
 }
 
 /**
@@ -89,6 +96,7 @@ export function withSetting(text, key, value) {
   const source = new ConfigSource(text);
   const object = settingsObject(source, key);
   if (!object) return withSetting(withEmptySettings(source), key, value);
+  checkNotOverridden(source);
   const expression = ownProperty(object, key);
   if (!expression) return append(source, object, `${key}: ${quoteLike(source, value)}`);
   const [old] = expression;

@@ -15,7 +15,8 @@ const FILES = ["slicemachine.config.json", "prismic.config.json"];
  */
 function nameIn(file) {
   const name = parseJson(file)?.repositoryName;
-  if (typeof name !== "string") throw new SetupError(`${file.path} has no "repositoryName". Add it, or give --repository.`);
+  if (typeof name !== "string")
+    throw new SetupError(`${file.path} has no "repositoryName". Add it, or give --repository.`);
   try {
     return VALUES.repository.check(name);
   } catch (error) {
@@ -41,7 +42,9 @@ export function repositoryIn(root) {
  * @returns {Repository | undefined}
  */
 export function repositoryAt(endpoint) {
-  const match = /^([a-z0-9-]+)$|^https:\/\/([a-z0-9-]+)\.(?:cdn\.)?prismic\.io\//i.exec(typeof endpoint === "string" ? endpoint : "");
+  const match = /^([a-z0-9-]+)$|^https:\/\/([a-z0-9-]+)\.(?:cdn\.)?prismic\.io\//i.exec(
+    typeof endpoint === "string" ? endpoint : "",
+  );
   const name = match?.[1] ?? match?.[2];
   return name ? { name } : undefined;
 }

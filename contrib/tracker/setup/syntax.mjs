@@ -12,10 +12,10 @@ import { UnsafeEdit } from "./errors.mjs";
  */
 
 const MAX_DEPTH = 100;
-const BLANK = /(?:\s+|\/\/.*|^#!.*|\/\*[^]*?\*\/)*/y;
+const BLANK = /(?:\s+|\/\/.*|^#!.*|\/\*[\s\S]*?\*\/)*/y;
 const WORD = /[\p{ID_Continue}$]+/uy;
-const STRING = /'(?:[^'\\\r\n]|\\\r\n|\\[^])*'|"(?:[^"\\\r\n]|\\\r\n|\\[^])*"/y;
-const TEMPLATE_PART = /[`}](?:[^`\\$]|\\[^]|\$(?!\{))*(?:`|\$(?=\{))/y;
+const STRING = /'(?:[^'\\\r\n]|\\\r\n|\\[\s\S])*'|"(?:[^"\\\r\n]|\\\r\n|\\[\s\S])*"/y;
+const TEMPLATE_PART = /[`}](?:[^`\\$]|\\[\s\S]|\$(?!\{))*(?:`|\$(?=\{))/y;
 const REGEX = /\/(?!\*)(?:[^/\\[\r\n]|\\.|\[(?:[^\]\\\r\n]|\\.)*\])+\//y;
 const MARK = /\.\.\.|=>|\+\+|--|\/(?!\*)|[-+*%=<>!&|^~?:;,.@#]/y;
 const BEFORE_A_VALUE = /^(?:return|typeof|case|default|in|of|instanceof|void|delete|throw|new|else|do|yield|await)$/;
@@ -61,7 +61,12 @@ function startsRegex(before) {
  * @returns {[Token["kind"], RegExp][]}
  */
 function candidates(source, start, before) {
-  if (source[start] !== "/") return [["word", WORD], ["string", STRING], ["mark", MARK]];
+  if (source[start] !== "/")
+    return [
+      ["word", WORD],
+      ["string", STRING],
+      ["mark", MARK],
+    ];
   const isRegex = startsRegex(before);
   if (isRegex === undefined) return [];
   return [isRegex ? ["regex", REGEX] : ["mark", MARK]];

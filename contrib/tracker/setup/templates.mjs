@@ -16,23 +16,33 @@ export { default } from "../app/prismic/client.js";
  */
 function preamble({ name, file }, imports) {
   const explicit = imports.length ? `import { ${imports.join(", ")} } from "#imports";\n` : "";
-  return explicit + (file ? `import { repositoryName } from "~~/${file}";` : `\nconst repositoryName = ${quote(name)};`);
+  return (
+    explicit + (file ? `import { repositoryName } from "~~/${file}";` : `\nconst repositoryName = ${quote(name)};`)
+  );
 }
 
 /**
  * @param {Repository} repository
  * @param {boolean} autoImport
+ * @param {boolean} withClientConfig the routes and access token that @nuxtjs/prismic was given
  */
-export function composable(repository, autoImport) {
+export function composable(repository, autoImport, withClientConfig) {
+  const shared = withClientConfig ? "\n    ...useRuntimeConfig().public.prismic?.clientConfig," : "";
   return `import { createCachelyPrismicClient } from "${PACKAGE}/prismic";
 ${preamble(repository, autoImport ? [] : ["useCachelyExperiments", "useRuntimeConfig"])}
 
 /** A Prismic client that goes through the proxy, and captures the variants that it is served. */
 export function useCachelyPrismicClient() {
-  const { tenant, host } = useRuntimeConfig().public.cachely;
+  const { tenant, host, prefix } = useRuntimeConfig().public.cachely;
   // Keep this inside the function: on the server, each request has its own tracker.
   const experiments = useCachelyExperiments();
-  return createCachelyPrismicClient({ repositoryName, tenant, host, experiments });
+  return createCachelyPrismicClient({${shared}
+    repositoryName,
+    tenant,
+    host,
+    prefix,
+    experiments,
+  });
 }
 `;
 }
@@ -50,7 +60,8 @@ ${preamble(repository, autoImport ? [] : ["useRuntimeConfig"])}
 // fetch content that is under experiment with useCachelyPrismicClient().
 export default function createPrismicClient() {
   const { cachely, prismic } = useRuntimeConfig().public;
-  const fetch = createCachelyFetch({ tenant: cachely.tenant, host: cachely.host });
+  const { tenant, host, prefix } = cachely;
+  const fetch = createCachelyFetch({ tenant, host, prefix });
   return createClient(repositoryName, { ...prismic?.clientConfig, fetch });
 }
 `;
@@ -78,7 +89,8 @@ export const client = createCachelyPrismicClient({ repositoryName, tenant, host 
 
 ${constants}
 
-// Module scope is for the browser. A server makes both anew for each request, or all its visitors are one.
+// Module scope is for the browser. On a server it would make all visitors one: there, make both for each request,
+// with createCachelyServerTracker({ tenant, host, request, response }) as the tracker.
 export const experiments = createCachelyExperimentTracker({ tenant, host });
 export const client = createCachelyPrismicClient({ repositoryName, tenant, host, experiments });
 
