@@ -43,7 +43,7 @@ class Experiments:
         source = from_environment("config") if config is None else config
         file = None if source is None or source == "" else config_file.load(source)
         if file:
-            declared.check_file(file, registry)
+            declared.check_file(file, registry, self.settings)
             for warning in declared.warnings(file, has_model=registry.language_model is not None):
                 log.warning("%s", warning)
         self.services = Services(self.settings, file, registry, self.plugins.store(self.settings.database))

@@ -27,6 +27,8 @@ def test_create_read_change_delete(api):
         "trafficPercentage": 50,
         "isControl": False,
         "profile": None,
+        "path": None,
+        "redirect": None,
         "strategy": None,
     }
     assert [api.get(f"/experiments/{name}") for name in ("exp_1", "1", "hero-banner")] == [created] * 3

@@ -6,7 +6,17 @@ from typing import Annotated, Any, ClassVar, Literal, get_args
 from pydantic import BeforeValidator, ConfigDict, Field, SkipValidation, WithJsonSchema
 
 from ..model.access import AnyCaseRole
-from ..model.definition import MAX_RULES, MAX_VARIANTS, AnyCaseStatus, Definition, Rule, VariantSpec, Weight
+from ..model.definition import (
+    MAX_RULES,
+    MAX_VARIANTS,
+    AnyCaseStatus,
+    Definition,
+    Redirect,
+    Rule,
+    ServedPath,
+    VariantSpec,
+    Weight,
+)
 from ..model.errors import InvalidInput
 from ..model.experiment import Experiment
 from ..model.fields import (
@@ -68,6 +78,8 @@ class TreatmentChanges(Input):
     weight: Weight = 1
     is_control: Flag | None = None
     profile: Key | None = None
+    path: ServedPath | None = None
+    redirect: Redirect | None = None
     config: TreatmentConfig = Field(default_factory=TreatmentConfig)
 
     def fields(self) -> dict[str, Any]:

@@ -52,6 +52,8 @@ class TreatmentView(View):
     traffic_percentage: float = Field(description="Of all visitors, by weight. 100 for a promoted winner.")
     is_control: bool
     profile: str | None
+    path: str | None = Field(description="The page that the host serves in place of the route.")
+    redirect: str | None = Field(description="Where its visitors are redirected.")
     strategy: str | None = Field(description="If a model wrote it. With a weight of 0, it awaits approval.")
 
     @classmethod
@@ -67,6 +69,8 @@ class TreatmentView(View):
             traffic_percentage=experiment.traffic_percentage(experiment.shares()[variant.id]),
             is_control=variant is experiment.control,
             profile=variant.profile,
+            path=variant.path,
+            redirect=variant.redirect,
             strategy=experiment.generated.get(variant.key),
         )
 

@@ -11,6 +11,9 @@ MAX_PATH_LENGTH = 2048  # a longer path matches no glob
 _REMEMBERED_PATHS = 4096
 _REMEMBERED_LENGTH = 200
 _MARKS = str.maketrans({CHARACTER: "[^/]", DIGIT: "[0-9]", DIGITS: "[0-9]+", STAR: r"\*"})
+_NO_FOLDER = "\x05"  # where `**/` matches nothing
+_CAPTURING_MARKS = _MARKS | str.maketrans({DIGITS: "([0-9]+)", _NO_FOLDER: "()"})
+_WILDCARD = re.compile(rf"[{CHARACTER}{DIGIT}]?\*+|[{DIGITS}{_NO_FOLDER}]")
 
 Item = TypeVar("Item")
 Found = TypeVar("Found")
@@ -27,28 +30,52 @@ def for_javascript(globs: Iterable[str]) -> str:
 
 
 def _reading(glob: str) -> str:
+    return "|".join(sorted(map(_pattern, set(_spellings(glob, ""))))).translate(_MARKS)
+
+
+def _spellings(glob: str, no_folder: str) -> list[str]:
     """`/a/**/b` also matches `/a/b`."""
     first, *rest = re.split(r"(?<=/)\*\*+/", glob)
-    spellings = {
+    return [
         first + "".join(gap + part for gap, part in zip(gaps, rest, strict=True))
-        for gaps in product(("**/", ""), repeat=len(rest))
-    }
-    return "|".join(sorted(map(_pattern, spellings))).translate(_MARKS)
+        for gaps in product(("**/", no_folder), repeat=len(rest))
+    ]
 
 
-def _pattern(glob: str) -> str:
+def _pattern(glob: str, wrap: Callable[[str], str] = str) -> str:
     """Each wildcard but the last takes the earliest match and keeps it, so backtracking cannot explode."""
     pieces = re.split(r"\*\*+", glob)
     if len(pieces) == 1:
-        return _piece(glob, last=True)
-    middle = "".join(f"(?>.*?{_piece(piece, last=False)})" for piece in pieces[1:-1])
-    return f"{_piece(pieces[0], last=False)}{middle}.*{_piece(pieces[-1], last=True)}"
+        return _piece(glob, wrap, last=True)
+    middle = "".join(f"(?>{wrap('.*?')}{_piece(piece, wrap, last=False)})" for piece in pieces[1:-1])
+    return f"{_piece(pieces[0], wrap, last=False)}{middle}{wrap('.*')}{_piece(pieces[-1], wrap, last=True)}"
 
 
-def _piece(piece: str, *, last: bool) -> str:
+def _piece(piece: str, wrap: Callable[[str], str], *, last: bool) -> str:
     first, *texts = map(re.escape, piece.split("*"))
-    final = f"[^/]*{texts.pop()}" if texts and last else ""
-    return first + "".join(f"(?>[^/]*?{text})" for text in texts) + final
+    final = wrap("[^/]*") + texts.pop() if texts and last else ""
+    return first + "".join(f"(?>{wrap('[^/]*?')}{text})" for text in texts) + final
+
+
+class Captures:
+    """Tells what each wildcard of a route has matched."""
+
+    def __init__(self, route: str) -> None:
+        self._spellings = [
+            (
+                re.compile(_pattern(glob, "({})".format).translate(_CAPTURING_MARKS), re.DOTALL),
+                [mark[0] in (CHARACTER, DIGIT) for mark in _WILDCARD.findall(glob)],  # these start a character sooner
+            )
+            for reading in readings(route)
+            for glob in _spellings(reading, _NO_FOLDER)
+        ]
+
+    def of(self, path: str) -> list[str] | None:
+        """None unless the route matches. The path's first slash is in no part."""
+        for pattern, leads in self._spellings if len(path) <= MAX_PATH_LENGTH else ():
+            if found := pattern.fullmatch(path):
+                return [path[max(found.start(n) - lead, 1) : found.end(n)] for n, lead in enumerate(leads, 1)]
+        return None
 
 
 class RouteTable(Generic[Item, Found]):

@@ -8,15 +8,17 @@ from functools import partial
 from ..model import lifecycle
 from ..model.clock import utc_now
 from ..model.config_file import ConfigFile
-from ..model.definition import ExperimentSpec, Layer, ProfileSpec, Status
+from ..model.definition import ExperimentSpec, ProfileSpec, Status
 from ..model.errors import Conflict, InvalidInput
 from ..model.experiment import Experiment, Profile, check_runnable, control_index
+from ..model.settings import Settings
 from ..runtime.health import log
 from ..runtime.registry import Registry
 from .checks import check_experiment, check_layer, check_profile
 from .documents import Documents
 from .model_budget import NO_MODEL
 from .repository import differences, retried
+from .target_checks import check_targets
 from .warnings import doubts
 
 ACTOR = "file"
@@ -24,21 +26,22 @@ _OVER = ("completed", "archived")
 _ALSO_STATE = {"start_at", "end_at", "auto_promote"}  # scheduling and resetting change these
 
 
-def check_file(file: ConfigFile, registry: Registry) -> None:
+def check_file(file: ConfigFile, registry: Registry, settings: Settings | None = None) -> None:
     """Raises `ConfigError`. Needs no store, so a wrong file stops start-up even while the store is down."""
     for name, profile in file.config.profiles.items():
         with file.blamed("profiles", name):
             check_profile(name, profile, registry)
-    layers: dict[str, Layer | None] = {}
+    earlier: dict[str, ExperimentSpec] = {}  # that are not over
     for key, spec in file.config.experiments.items():
         with file.blamed("experiments", key):
             check_runnable(spec)
             check_experiment(spec, registry, file.config.profiles)
             if spec.status == "scheduled" and spec.start_at is None:
                 raise InvalidInput('is required by status = "scheduled"', "start_at")
+            check_targets(key, spec, {} if spec.status in _OVER else earlier, settings or Settings())
             if spec.status not in _OVER:
-                check_layer(spec.layer, layers)
-                layers[key] = spec.layer
+                check_layer(spec.layer, {name: other.layer for name, other in earlier.items()})
+                earlier[key] = spec
 
 
 def warnings(file: ConfigFile, *, has_model: bool) -> list[str]:

@@ -24,6 +24,7 @@ from .fields import (
 )
 from .goal_routes import METHODS, GoalRoute
 from .route_syntax import better_spelling
+from .targets import checked_path, checked_redirect
 from .validation import Value
 
 MAX_VARIANTS = 50
@@ -81,6 +82,12 @@ Glob = Annotated[LongText, AfterValidator(_glob), Field(json_schema_extra={"patt
 Globs = Annotated[tuple[Glob, ...], Field(max_length=50), ONE_OR_MANY]
 _GOAL_SCHEMA: dict[str, Any] = {"pattern": f"^(({'|'.join(METHODS)}) )?/[^?#]*$"}
 GoalGlob = Annotated[LongText, AfterValidator(_goal_route), Field(json_schema_extra=_GOAL_SCHEMA)]
+ServedPath = Annotated[
+    LongText, AfterValidator(checked_path), Field(description="Served in place of the route. Only an admin may set it.")
+]
+Redirect = Annotated[
+    LongText, AfterValidator(checked_redirect), Field(description="A path or a URL that visitors are redirected to.")
+]
 Weight = Annotated[float, Field(strict=True, ge=0, le=1e9)]
 Rule = Annotated[dict[str, Any], AfterValidator(lambda rule: plain_json(rule, MAX_CONTENT_BYTES))]
 
@@ -94,6 +101,19 @@ class VariantSpec(Value):
     profile: Key | None = None
     content: Content = None
     metadata: Metadata = Field(default_factory=dict)
+    path: ServedPath | None = None
+    redirect: Redirect | None = None
+
+    @model_validator(mode="after")
+    def _one_target(self) -> Self:
+        if self.path and self.redirect:
+            raise InvalidInput("give either this or `path`", "redirect")
+        return self
+
+    @property
+    def target(self) -> str | None:
+        """The other page that this variant is, if it is one."""
+        return self.path or self.redirect
 
 
 class Layer(Value):

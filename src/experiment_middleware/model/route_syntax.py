@@ -1,6 +1,7 @@
 """What a route means when it is written in a framework's syntax, or pasted from the address bar."""
 
 import re
+from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
 
 # Marks in a translated glob. No route can hold a control character.
@@ -13,10 +14,34 @@ _PARAMETER = re.compile(
     """,
     re.VERBOSE,
 )
+_WILDCARD = re.compile(rf"{_PARAMETER.pattern}|\*+", re.VERBOSE)
+_MARKED = re.compile(f"[*{CHARACTER}{DIGIT}{DIGITS}]+")
 _NUMERIC = ("int", r"\d+", "[0-9]+")
 _ESCAPES = re.compile(r"(?:%(?![01])[0-9A-Fa-f]{2})+")
 _REGEX = re.compile(r"\((?:\?P<\w+>)?[^()]*[+*][^()]*\)|(?:\\[dw]|\[[^\]]+\])[+*]|(?<=/)\.[+*]")
 _HOST = re.compile(r"(?:https?:)?//|(?:[\w-]+(?:\.[\w-]+)+|localhost)(?::\d+)?/", re.IGNORECASE)
+
+
+class Wildcard(NamedTuple):
+    name: str  # empty for stars
+    crosses: bool  # it matches across segments
+    start: int  # in the route as it is written
+    end: int
+
+
+def wildcards(route: str) -> list[Wildcard]:
+    found = []
+    for item in _WILDCARD.finditer(route):
+        words = re.findall(r"\w+", item[0]) or [""]
+        glob = _wildcard(item) if words[0] else item[0]
+        crosses = "**" in glob or (item.start() == 0 and "/" not in route)
+        found.append(Wildcard(words[-1] if item[0][0] == "<" else words[0], crosses, *item.span()))
+    return found
+
+
+def sample_path(route: str) -> str:
+    """A path that it matches. A digit suits a number, a slug and any text."""
+    return "/" + _MARKED.sub("1", readings(route)[0]).replace(STAR, "*").removeprefix("/")
 
 
 def readings(route: str) -> list[str]:

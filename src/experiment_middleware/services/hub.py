@@ -67,7 +67,7 @@ class Services:
         self.participation = Participation(self.identity, self.recorder, self.lookup, self.forced)
         self.event_limiter = Limiter("rate_limit", settings.rate_limit, settings.rate_limit_storage, health)
         self.access = Access(settings, self.documents, self.catalog, self.identity, registry, health)
-        self.management = Management(self.documents, self.catalog, registry)
+        self.management = Management(self.documents, self.catalog, registry, settings)
         self.profiles = Profiles(self.documents, self.catalog, registry)
         self.assignments = Assignments(store, self.catalog, self.commits, self.lookup)
         self.events = Events(store, self.catalog, self.commits)

@@ -7,6 +7,7 @@ from ..catalog.checks import check_experiment, check_layer
 from ..catalog.documents import Documents
 from ..catalog.refresh import Catalog
 from ..catalog.repository import differences, retried
+from ..catalog.target_checks import check_targets
 from ..catalog.warnings import doubts
 from ..model import lifecycle
 from ..model.access import Principal
@@ -16,9 +17,11 @@ from ..model.errors import Conflict, InvalidInput
 from ..model.experiment import Experiment, check_runnable, control_index
 from ..model.lifecycle import Action
 from ..model.names import TREATMENT, free_key, id_or_key, looks_like_id
+from ..model.settings import Settings
 from ..runtime.health import log
 from ..runtime.registry import Registry
 from ..storage import Change
+from .whole_pages import check_may_serve, with_targets
 
 Name = int | str
 Step = Callable[[Experiment], tuple[Experiment, str]]  # the changed experiment, and the action's name
@@ -27,10 +30,11 @@ _OVER = ("completed", "archived")
 
 
 class Management:
-    def __init__(self, documents: Documents, catalog: Catalog, registry: Registry) -> None:
+    def __init__(self, documents: Documents, catalog: Catalog, registry: Registry, settings: Settings) -> None:
         self._documents = documents
         self._catalog = catalog
         self._registry = registry
+        self._settings = settings
 
     def all(self, who: Principal) -> list[Experiment]:
         return [plan.experiment for plan in self._catalog.site(who.tenant).by_id.values()]
@@ -50,10 +54,10 @@ class Management:
             taken = {other.key for other in self.all(who)}
             if key in taken:
                 raise Conflict(f"an experiment with the key {key!r} exists already")
-            self._check_definition(who, spec)
-            draft = self._documents.new_experiment(
-                who.tenant, key or free_key(spec.name or "", taken, "experiment"), spec
-            )
+            chosen = key or free_key(spec.name or "", taken, "experiment")
+            check_may_serve(who, spec, None)
+            self._check_definition(who, chosen, spec)
+            draft = self._documents.new_experiment(who.tenant, chosen, spec)
             experiment = _toward(draft, spec.status)[0]
             self._check_layer(who, experiment)
             return self._documents.experiments.save(experiment, who.actor, "create")
@@ -148,7 +152,8 @@ class Management:
             _check_not_declared(experiment, "edit it there and deploy. Its status can be changed here")
         if experiment.status == "archived":
             raise Conflict("an experiment that is archived cannot be edited; reset it first")
-        self._check_definition(who, spec)
+        check_may_serve(who, spec, experiment.spec())
+        self._check_definition(who, experiment.key, spec)
         changed = experiment.redefined(spec, self._documents.new_variant_id, fresh=fresh)
         if changed.winner_id != experiment.winner_id:
             raise Conflict("the promoted winner cannot be removed or given another key; reset the experiment first")
@@ -158,8 +163,9 @@ class Management:
             raise InvalidInput("is required while the experiment is scheduled", "start_at")
         return changed
 
-    def _check_definition(self, who: Principal, spec: ExperimentSpec) -> None:
+    def _check_definition(self, who: Principal, key: str, spec: ExperimentSpec) -> None:
         check_experiment(spec, self._registry, self._catalog.site(who.tenant).profiles)
+        check_targets(key, spec, with_targets(self.all(who)), self._settings)
         for doubt in doubts(spec):
             log.warning("experiment %r: %s", spec.name, doubt)
 

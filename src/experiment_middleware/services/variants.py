@@ -28,7 +28,7 @@ def keyed(fields: Mapping[str, Any], taken: list[str], experiment: Experiment | 
 
 
 def _shown(variant: VariantSpec) -> object:
-    return variant.key, variant.content, variant.profile, variant.metadata
+    return variant.key, variant.content, variant.profile, variant.metadata, variant.path, variant.redirect
 
 
 def add_variant(
