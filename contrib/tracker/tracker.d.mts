@@ -1,10 +1,14 @@
 /** A visitor's place in one experiment. */
 export interface Assignment {
   experimentId: number;
+  /** Unlike the id, it is the same in every environment. */
+  experimentKey?: string;
   variantId: number;
   variantKey: string;
   /** Signed by the server. With it, an event counts although no cookie travels with it. */
   assignmentId?: string;
+  /** It came from `recall`, and not from a response to this page. */
+  isEarlier?: true;
 }
 
 /** An assignment to hold. With `goal` and `click`, `autoTrack()` reports `goal` for a click on that selector. */
@@ -23,7 +27,12 @@ export interface ResponseLike {
 }
 
 /** Why nothing was posted, in the order of checking. */
-export type TrackRefusal = "no_assignment" | "invalid_experiment_id" | "assignment_not_found" | "ambiguous_experiment";
+export type TrackRefusal =
+  | "no_assignment"
+  | "invalid_experiment_id"
+  | "invalid_experiment_key"
+  | "assignment_not_found"
+  | "ambiguous_experiment";
 
 /** `id` is null when nothing was stored, as after a promotion. Other errors are the server's or the network's words. */
 export type TrackResult =
@@ -31,7 +40,8 @@ export type TrackResult =
   | { ok: false; id?: undefined; error: TrackRefusal | (string & {}) };
 
 export interface TrackOptions {
-  /** Needed when several assignments are held. */
+  /** The experiment's key. This or the id is needed when several assignments are held. */
+  experiment?: string | null;
   experimentId?: number | string | null;
 }
 
@@ -47,6 +57,11 @@ export interface TrackerOptions {
     url: any,
     init: { method: string; headers: Record<string, string>; body: string; keepalive?: boolean },
   ) => Promise<{ ok: boolean; status: number; json(): Promise<unknown> }>;
+  /**
+   * Gives the assignments of earlier pages, in place of those that this tab has `stored`. An event that names no
+   * experiment is for these only if the tracker has captured none itself.
+   */
+  recall?: (stored: Assignment[]) => readonly AssignmentInput[];
 }
 
 export interface Tracker {
@@ -59,8 +74,8 @@ export interface Tracker {
   ): (...parameters: Arguments) => Promise<Answer>;
   /** Keeps assignments that came another way, such as from a server-side render. Returns the first usable one. */
   remember(assignments: readonly AssignmentInput[]): Assignment | null;
-  /** The assignment in this experiment, or else the latest. */
-  getAssignment(experimentId?: number | string | null): Assignment | null;
+  /** The assignment in the experiment with this id or key, or else the latest. */
+  getAssignment(idOrKey?: number | string | null): Assignment | null;
   /** By experiment id. */
   getAllAssignments(): Record<string, Assignment>;
   getVisitorId(): string;

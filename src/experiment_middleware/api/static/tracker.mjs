@@ -16,6 +16,11 @@ function asAssignment(value) {
   return usable ? { ...value, experimentId, variantId } : null;
 }
 
+// A key that comes with another id is the same experiment, made again or in another database.
+function isSameExperiment(one, other) {
+  return one.experimentId === other.experimentId || (one.experimentKey && one.experimentKey === other.experimentKey);
+}
+
 function randomId() {
   return globalThis.crypto?.randomUUID?.() ?? Date.now().toString(36) + Math.random().toString(36).slice(2);
 }
@@ -48,10 +53,11 @@ function createShelf(name) {
   };
 }
 
-export function createTracker({ tenant, endpoint = ENDPOINT, prefix = PREFIX, fetch: ownFetch } = {}) {
+export function createTracker({ tenant, endpoint = ENDPOINT, prefix = PREFIX, fetch: ownFetch, recall } = {}) {
   const session = createShelf("sessionStorage");
   const local = createShelf("localStorage");
   const clickGoals = new Map();
+  const captured = new Set();
   let stopListening = null;
 
   function readState() {
@@ -60,12 +66,27 @@ export function createTracker({ tenant, endpoint = ENDPOINT, prefix = PREFIX, fe
       stored = JSON.parse(session.get(STATE_KEY));
     } catch {}
     const bare = asAssignment(stored);
-    const held = bare ? [bare] : Object.values(stored?.assignmentsById ?? {}).map(asAssignment).filter(Boolean);
+    const held = bare
+      ? [bare]
+      : Object.values(stored?.assignmentsById ?? {})
+          .map(asAssignment)
+          .filter(Boolean);
     const assignmentsById = Object.fromEntries(held.map((item) => [item.experimentId, item]));
     const latest = assignmentsById[stored?.latestExperimentId] ?? held[held.length - 1];
     const state = { assignmentsById, latestExperimentId: latest?.experimentId ?? null };
     if (bare) session.set(STATE_KEY, JSON.stringify(state));
     return state;
+  }
+
+  // With `recall`, only what this tracker has captured is held. Then come those of earlier pages that it lacks.
+  function readAll() {
+    const stored = Object.values(readState().assignmentsById);
+    const held = recall ? stored.filter((item) => captured.has(item.experimentId)) : stored;
+    const all = [...held];
+    for (const old of recall?.(stored).map(asAssignment) ?? []) {
+      if (old && !all.some((item) => isSameExperiment(item, old))) all.push({ ...old, isEarlier: true });
+    }
+    return { held, all };
   }
 
   // The first one becomes the latest, as it is the one that a response's headers describe.
@@ -74,8 +95,12 @@ export function createTracker({ tenant, endpoint = ENDPOINT, prefix = PREFIX, fe
     if (!assignments.length) return null;
     const state = readState();
     for (const { goal, click, when, ...assignment } of [...assignments].reverse()) {
+      for (const old of Object.values(state.assignmentsById)) {
+        if (isSameExperiment(old, assignment)) delete state.assignmentsById[old.experimentId];
+      }
       state.assignmentsById[assignment.experimentId] = assignment;
       state.latestExperimentId = assignment.experimentId;
+      captured.add(assignment.experimentId);
       if (click) clickGoals.set(assignment.experimentId, { goal, click, when });
     }
     session.set(STATE_KEY, JSON.stringify(state));
@@ -86,10 +111,14 @@ export function createTracker({ tenant, endpoint = ENDPOINT, prefix = PREFIX, fe
     try {
       const header = (name) => response.headers.get(`x-${prefix}-${name}`);
       const signed = header("assignment-id") ? { assignmentId: header("assignment-id") } : {};
-      const listed = (header("assignments") ?? "").split(",").map((item) => item.trim().split(":"));
-      const all = [[header("experiment-id"), header("variant-id"), header("variant-key")], ...listed];
+      const listed = (name) => (header(name) ?? "").split(",").map((item) => item.trim().split(":"));
+      const keys = new Map([[header("experiment-id"), header("experiment-key")], ...listed("experiment-keys")]);
+      const all = [[header("experiment-id"), header("variant-id"), header("variant-key")], ...listed("assignments")];
       return remember(
-        all.map(([experimentId, variantId, variantKey]) => ({ experimentId, variantId, variantKey, ...signed })),
+        all.map(([experimentId, variantId, variantKey]) => {
+          const experimentKey = keys.get(experimentId);
+          return { experimentId, variantId, variantKey, ...(experimentKey && { experimentKey }), ...signed };
+        }),
       );
     } catch {
       return null;
@@ -104,9 +133,11 @@ export function createTracker({ tenant, endpoint = ENDPOINT, prefix = PREFIX, fe
     };
   }
 
-  function getAssignment(experimentId) {
-    const { assignmentsById, latestExperimentId } = readState();
-    return assignmentsById[positiveInteger(experimentId ?? latestExperimentId)] ?? null;
+  function getAssignment(idOrKey) {
+    const { all } = readAll();
+    const withId = (id) => all.find((item) => item.experimentId === positiveInteger(id));
+    if (idOrKey === undefined || idOrKey === null) return withId(readState().latestExperimentId) ?? all[0] ?? null;
+    return withId(idOrKey) ?? all.find((item) => item.experimentKey === idOrKey) ?? null;
   }
 
   function lastingId(shelf, key) {
@@ -115,16 +146,17 @@ export function createTracker({ tenant, endpoint = ENDPOINT, prefix = PREFIX, fe
     return id;
   }
 
-  function choose(experimentId) {
-    const { assignmentsById } = readState();
-    const held = Object.values(assignmentsById);
-    if (!held.length) return { error: "no_assignment" };
-    if (experimentId === undefined || experimentId === null) {
-      return held.length > 1 ? { error: "ambiguous_experiment" } : { assignment: held[0] };
-    }
-    if (!positiveInteger(experimentId)) return { error: "invalid_experiment_id" };
-    const assignment = assignmentsById[positiveInteger(experimentId)];
-    return assignment ? { assignment } : { error: "assignment_not_found" };
+  function choose(options) {
+    const [id, key] = [options?.experimentId ?? null, options?.experiment ?? null];
+    const { held, all } = readAll();
+    if (!all.length) return { error: "no_assignment" };
+    if (id !== null && !positiveInteger(id)) return { error: "invalid_experiment_id" };
+    if (key !== null && !(key && typeof key === "string")) return { error: "invalid_experiment_key" };
+    const found = (id === null && key === null && held.length ? held : all)
+      .filter((item) => id === null || item.experimentId === positiveInteger(id))
+      .filter((item) => key === null || item.experimentKey === key);
+    if (!found.length) return { error: "assignment_not_found" };
+    return found.length > 1 ? { error: "ambiguous_experiment" } : { assignment: found[0] };
   }
 
   // Plain text needs no preflight, and keepalive outlives the page.
@@ -140,7 +172,7 @@ export function createTracker({ tenant, endpoint = ENDPOINT, prefix = PREFIX, fe
 
   async function track(eventName, metadata, options) {
     try {
-      const { assignment, error } = choose(options?.experimentId);
+      const { assignment, error } = choose(options);
       if (error) return { ok: false, error };
       const { experimentId, variantId, variantKey, assignmentId } = assignment;
       const event = {
@@ -173,9 +205,15 @@ export function createTracker({ tenant, endpoint = ENDPOINT, prefix = PREFIX, fe
       if (name.startsWith(start)) metadata[name.slice(start.length)] = value;
     }
     const name = element.getAttribute(`data-${prefix}-track`);
-    const experimentId = element.getAttribute(`data-${prefix}-experiment-id`);
-    track(name, metadata, { experimentId });
-    return `${choose(experimentId).assignment?.experimentId}:${name}`;
+    const experiment = element.getAttribute(`data-${prefix}-experiment`);
+    const options = { experiment, experimentId: element.getAttribute(`data-${prefix}-experiment-id`) };
+    track(name, metadata, options);
+    const { assignment, error } = choose(options);
+    // Nobody reads a click's result.
+    if (error && error !== "no_assignment") {
+      console.warn(`${error}: "${name}" was not sent. Give data-${prefix}-experiment the key of a running experiment.`);
+    }
+    return `${assignment?.experimentId}:${name}`;
   }
 
   function onClick(event) {
@@ -215,7 +253,7 @@ export function createTracker({ tenant, endpoint = ENDPOINT, prefix = PREFIX, fe
     wrapFetch,
     remember,
     getAssignment,
-    getAllAssignments: () => readState().assignmentsById,
+    getAllAssignments: () => Object.fromEntries(readAll().all.map((item) => [item.experimentId, item])),
     getVisitorId: () => lastingId(local, "cachely.visitorId"),
     getSessionId: () => lastingId(session, "cachely.sessionId"),
     track,
