@@ -61,6 +61,8 @@ export type PageResponse =
       statusCode: number;
       headersSent?: boolean;
       getHeader(name: string): number | string | string[] | undefined;
+      getHeaderNames(): string[];
+      writeHead?(status: number, ...rest: any[]): unknown;
       setHeader(name: string, value: string | string[]): unknown;
       removeHeader(name: string): unknown;
     };
@@ -77,7 +79,7 @@ export interface ServerTrackerOptions extends VisitorOptions {
   shared?: boolean | string;
 }
 
-export interface ServerTracker extends CachelyTracker {
+export interface ServerTracker extends Tracker {
   /** For the browser's `resume()`. Call it after the last fetch. */
   handOver(): Handover;
   /** Does to this response what the `response` option does. It may be repeated. */
@@ -95,7 +97,7 @@ export interface FetchOptions extends ProxyOptions {
 }
 
 /**
- * A `fetch` that asks the proxy for each URL's path and query. Without `experiments` it captures nothing, and on a
- * server it gets the original content and counts nobody.
+ * A `fetch` that asks the proxy for each URL's path and query. Without `experiments` it captures nothing. On a
+ * server that has trackers, as Nuxt's has, it then gets the original content and counts nobody.
  */
 export function createCachelyFetch(options: FetchOptions): typeof fetch;

@@ -1,0 +1,33 @@
+/** @import { NitroConfig } from "nitropack/types" */
+/** @import { ModuleOptions } from "../../nuxt.mjs" */
+import { addImports, addPlugin, addServerImports, addServerPlugin, createResolver, defineNuxtModule } from "nuxt/kit";
+import { badOption, proxySettings } from "../settings.mjs";
+
+const { resolve } = createResolver(import.meta.url);
+
+export default defineNuxtModule({
+  meta: { name: "experiment-middleware-tracker", configKey: "cachely" },
+  /** @param {Partial<ModuleOptions>} options */
+  setup(options, nuxt) {
+    const config = nuxt.options.runtimeConfig.public;
+    const { NUXT_PUBLIC_CACHELY_TENANT: tenant, NUXT_PUBLIC_CACHELY_HOST: host } = process.env;
+    const given = { tenant, host, ...options, .../** @type {Partial<ModuleOptions>} */ (config.cachely) };
+    if (given.consent !== undefined && !given.consent?.cookie) {
+      // A function would be dropped on its way to the browser, and everyone counted.
+      throw badOption("In nuxt.config.ts, cachely.consent", "{ cookie, contains }", given.consent);
+    }
+    config.cachely = { ...given, ...proxySettings(given, "In nuxt.config.ts, cachely.") };
+
+    // Or Node would load these itself, and they import what only Nuxt's build provides.
+    nuxt.options.build.transpile.push(resolve("../.."));
+    nuxt.hook("nitro:config", (untyped) => {
+      const nitro = /** @type {NitroConfig} */ (untyped);
+      nitro.externals = { ...nitro.externals, inline: [...(nitro.externals?.inline ?? []), resolve("../..")] };
+    });
+    addServerPlugin(resolve("nitro.mjs"));
+    addServerImports([{ name: "useCachelyExperiments", from: resolve("nitro.mjs") }]);
+    addPlugin(resolve("plugin.server.mjs"));
+    addPlugin(resolve("plugin.client.mjs"));
+    addImports({ name: "useCachelyExperiments", from: resolve("composable.mjs") });
+  },
+});
