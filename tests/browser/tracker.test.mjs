@@ -44,7 +44,12 @@ test("one assignment is kept for each experiment, by key and never by profile", 
   tracker.captureFromResponse(served(1, 2, "a", { "experiment-profile": "p", assignments: "1:2:a,3:4:b" }));
   assert.equal(tracker.getAssignment().experimentId, 1);
   tracker.captureFromResponse(served(3, 5, "c"));
-  for (const other of [served(7, 8, undefined, { "experiment-profile": "p" }), served(0, 1, "a"), served("1x", 1, "a"), null]) {
+  for (const other of [
+    served(7, 8, undefined, { "experiment-profile": "p" }),
+    served(0, 1, "a"),
+    served("1x", 1, "a"),
+    null,
+  ]) {
     assert.equal(tracker.captureFromResponse(other), null);
   }
   assert.deepEqual(tracker.getAllAssignments(), {
@@ -82,7 +87,10 @@ test("a refused keepalive is tried again without, as the same event", async () =
   const tracker = createTracker({ tenant: "t" });
   tracker.captureFromResponse(served(1, 2, "a", { "assignment-id": "signed" }));
   assert.deepEqual(await tracker.track("a"), { ok: true, id: 3 });
-  assert.deepEqual(posts.map((post) => post.keepalive), [true, undefined]);
+  assert.deepEqual(
+    posts.map((post) => post.keepalive),
+    [true, undefined],
+  );
   assert.deepEqual(posts[0].event, posts[1].event);
   assert.equal(posts[0].event.assignmentId, "signed");
 });
@@ -101,7 +109,10 @@ test("a bare stored assignment is upgraded", () => {
   const bare = { experimentId: 1, variantId: 2, variantKey: "a" };
   const items = withStorage({ "cachely.experiment": JSON.stringify(bare) });
   assert.deepEqual(createTracker({ tenant: "t" }).getAssignment(), bare);
-  assert.deepEqual(JSON.parse(items.get("cachely.experiment")), { assignmentsById: { 1: bare }, latestExperimentId: 1 });
+  assert.deepEqual(JSON.parse(items.get("cachely.experiment")), {
+    assignmentsById: { 1: bare },
+    latestExperimentId: 1,
+  });
 });
 
 test("memory serves where storage is damaged or full", () => {

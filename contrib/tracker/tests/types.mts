@@ -1,6 +1,6 @@
 // Checked by tsc, then run, so that the declarations can drift neither from their users nor from the module.
 import { createClient } from "@prismicio/client";
-import { type Assignment, type Tracker, createTracker } from "experiment-middleware-tracker";
+import { type Assignment, createTracker, type Tracker } from "experiment-middleware-tracker";
 
 const tracker = createTracker({ tenant: "default", endpoint: new URL("http://127.0.0.1/events"), fetch });
 

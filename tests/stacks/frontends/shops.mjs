@@ -3,7 +3,10 @@ import { createElement, useEffect, useState } from "react";
 import { h, onMounted, ref } from "vue";
 
 function shop(element, count, add, page, open) {
-  const go = (path) => () => (history.pushState(null, "", path), open(path));
+  const go = (path) => () => {
+    history.pushState(null, "", path);
+    open(path);
+  };
   return element("main", null, [
     element("h1", { key: 1, title: "Plain" }, [page === "/" ? "Original" : "Other page"]),
     element("aside", { key: 2 }, ["Sale"]),
@@ -27,6 +30,13 @@ export const VueShop = {
     const [count, page] = [ref(0), ref("/")];
     onMounted(ready);
     const element = (tag, props, children) => h(tag, props, typeof children[0] === "string" ? children[0] : children);
-    return () => shop(element, count.value, () => count.value++, page.value, (path) => (page.value = path));
+    return () =>
+      shop(
+        element,
+        count.value,
+        () => count.value++,
+        page.value,
+        (path) => (page.value = path),
+      );
   },
 };

@@ -1,7 +1,8 @@
 // The end of tracker.js: starts the tracker from its own script tag. Turbo and htmx run it again for each page.
 const script = document.currentScript;
 const setting = (name) => script?.getAttribute(`data-${PREFIX}-${name}`) ?? undefined;
-const send = (path, body) => fetch(new URL(path, script.src), { method: "POST", body, keepalive: true }).catch(() => {});
+const send = (path, body) =>
+  fetch(new URL(path, script.src), { method: "POST", body, keepalive: true }).catch(() => {});
 
 // htmx drops a final slash, so its paths are looked up without one.
 const pathOf = (url) => unescape(new URL(url, location.href).pathname).replace(/\/$/, "");
@@ -63,7 +64,10 @@ function watchRewrites(path) {
   visit.watches.get(path)?.();
   const view = { tenant: setting("tenant"), assignmentId: setting("assignment-id") };
   const report = (selectors) => send("undone", JSON.stringify({ ...view, selectors }));
-  visit.watches.set(path, keepRewrites(JSON.parse(atob(setting("rewrites"))), () => isAt(path), report));
+  visit.watches.set(
+    path,
+    keepRewrites(JSON.parse(atob(setting("rewrites"))), () => isAt(path), report),
+  );
 }
 
 function start() {
