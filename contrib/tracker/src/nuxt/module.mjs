@@ -1,4 +1,3 @@
-/** @import { NitroConfig } from "nitropack/types" */
 /** @import { ModuleOptions } from "../../nuxt.mjs" */
 import { addImports, addPlugin, addServerImports, addServerPlugin, createResolver, defineNuxtModule } from "nuxt/kit";
 import { badOption, proxySettings } from "../settings.mjs";
@@ -20,10 +19,6 @@ export default defineNuxtModule({
 
     // Or Node would load these itself, and they import what only Nuxt's build provides.
     nuxt.options.build.transpile.push(resolve("../.."));
-    nuxt.hook("nitro:config", (untyped) => {
-      const nitro = /** @type {NitroConfig} */ (untyped);
-      nitro.externals = { ...nitro.externals, inline: [...(nitro.externals?.inline ?? []), resolve("../..")] };
-    });
     addServerPlugin(resolve("nitro.mjs"));
     addServerImports([{ name: "useCachelyExperiments", from: resolve("nitro.mjs") }]);
     addPlugin(resolve("plugin.server.mjs"));
