@@ -8,12 +8,15 @@ import { reasonOf, UnsafeEdit } from "./errors.mjs";
 import { COMPUTED, ConfigSource } from "./literals.mjs";
 import { MODULE, settingIn } from "./register.mjs";
 
+export const PRISMIC = "@nuxtjs/prismic";
+
 /**
  * Each value is undefined where it is not set, and COMPUTED where it cannot be known.
  * @typedef {object} NuxtOptions
  * @property {(...keys: string[]) => unknown} get
  * @property {(key: string) => unknown} setting one of our module's
  * @property {boolean} setsSrcDir false where Nuxt chooses the folder by what exists
+ * @property {boolean} hasPrismic whether Prismic's module is registered
  * @property {boolean} [hasModule] whether Nuxt itself said that ours is registered
  * @property {string} [failure] why the installed Nuxt could not be asked
  */
@@ -44,6 +47,7 @@ function fromText(text) {
     get: (...keys) => orElse(() => valueAt(keys), text.includes(keys.at(-1) ?? "") ? COMPUTED : undefined),
     setting: (key) => orElse(() => settingIn(new ConfigSource(text), key), undefined),
     setsSrcDir: text.includes("srcDir"),
+    hasPrismic: text.includes(PRISMIC),
   };
 }
 
@@ -64,6 +68,7 @@ async function fromNuxt(nuxtManifest, root) {
     get: (...keys) => keys.reduce((value, key) => value?.[key], options),
     setting: (key) => ours?.[1]?.[key] ?? options.cachely?.[key],
     hasModule: Boolean(ours),
+    hasPrismic: modules.some(([name]) => name === PRISMIC),
   };
 }
 

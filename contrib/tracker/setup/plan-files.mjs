@@ -3,6 +3,7 @@ import { basename, dirname, join } from "node:path";
 
 import { readText } from "./files.mjs";
 import { layoutOf } from "./layout.mjs";
+import { PRISMIC } from "./nuxt-options.mjs";
 import { firstIn } from "./project.mjs";
 import { repositoryAt, repositoryIn } from "./repository.mjs";
 import * as templates from "./templates.mjs";
@@ -10,7 +11,6 @@ import * as templates from "./templates.mjs";
 /** @typedef {import("./plan-nuxt.mjs").NuxtRun} NuxtRun */
 /** @typedef {ReturnType<typeof layoutOf>} Layout */
 
-const PRISMIC = "@nuxtjs/prismic";
 const UNKNOWN_VERSION = `Nuxt's version is unknown, so the folders are those of Nuxt 3.
 On Nuxt 4, delete the files created above, install the project's dependencies, and run this again.`;
 
@@ -21,9 +21,9 @@ const stemOf = (path) => path.replace(/\.\w+$/, "");
  * The file at `path`, or the same module with another extension, which a new file would hide.
  * @param {string} path
  */
-function existingModule(path) {
+function modulePath(path) {
   const names = [".js", ".mjs", ".ts", ".mts"].map((extension) => stemOf(basename(path)) + extension);
-  return readText(firstIn(dirname(path), names) ?? path);
+  return firstIn(dirname(path), names) ?? path;
 }
 
 /**
@@ -40,8 +40,8 @@ function unformatted(code) {
  * @param {string} text
  */
 async function planFile({ project, prompts, plan }, path, text) {
-  const old = existingModule(path);
-  const file = { path: old?.path ?? path, text, encoding: /** @type {const} */ ("utf8") };
+  const file = { path: modulePath(path), text, encoding: /** @type {const} */ ("utf8") };
+  const old = readText(file.path);
   const name = project.nameOf(file.path);
   if (!old) plan.write(file, `Created   ${name}`);
   else if (unformatted(old.text) === unformatted(text)) plan.say(`Unchanged ${name}`);
@@ -77,8 +77,7 @@ function explainClient({ project, nuxt, plan }, { source, client }, paths) {
   const name = project.nameOf(client);
   if (name === "prismic/client.js")
     plan.say("          Not in app/, as Nuxt would then look for all your pages there.");
-  if (!project.has(PRISMIC))
-    plan.say(`          Only ${PRISMIC} loads this by itself. If you add that, run this again.`);
+  if (!nuxt.hasPrismic) plan.say(`          Only ${PRISMIC} loads this by itself. If you add that, run this again.`);
   const option = nuxt.get("prismic", "client");
   if (typeof option !== "string") return;
   const loaded = option.replace(/^(?:~~|@@)/, () => project.root).replace(/^[~@]/, () => source);
@@ -113,7 +112,9 @@ export async function planFiles(run, wanted) {
   if (layout.isNuxt4 === undefined) run.plan.warn(UNKNOWN_VERSION);
   const repository = await findRepository(run);
   const autoImport = run.nuxt.get("imports", "autoImport") !== false;
-  const composable = templates.composable(repository, autoImport, run.project.has(PRISMIC));
-  if (wanted.composable) await planFile(run, layout.composable, composable);
+  if (wanted.composable) {
+    const context = { hasPrismic: run.nuxt.hasPrismic, isTyped: modulePath(layout.composable).endsWith("ts") };
+    await planFile(run, layout.composable, templates.composable(repository, autoImport, context));
+  }
   if (wanted.client) await planClient(run, layout, templates.client(repository, autoImport));
 }

@@ -21,17 +21,14 @@ const NOTHING_CAPTURED = `NO ASSIGNMENT WILL BE CAPTURED by this client, so no c
 --patch-client sends Prismic's requests through the proxy, but never reads which variant was served.
 Run this again with --composables, and fetch your content with useCachelyPrismicClient().`;
 
-/** @param {Run} run */
-async function chooseFiles({ options, project, prompts }) {
+/** @param {NuxtRun} run */
+async function chooseFiles({ options, nuxt, prompts }) {
   const composable = Boolean(options.yes || options.composables);
   const client = Boolean(options.yes || options["patch-client"]);
   if (composable || client) return { composable, client };
   return {
     composable: await prompts.confirm("Write useCachelyPrismicClient(), which captures assignments?", true),
-    client: await prompts.confirm(
-      "Send the client of @nuxtjs/prismic through the proxy?",
-      project.has("@nuxtjs/prismic"),
-    ),
+    client: await prompts.confirm("Send the client of @nuxtjs/prismic through the proxy?", nuxt.hasPrismic),
   };
 }
 
@@ -54,7 +51,7 @@ export async function planNuxt(run) {
   const nuxt = await readNuxtOptions(project, config.text);
   if (nuxt.failure) plan.say(`Read the config as text, as Nuxt could not load it: ${nuxt.failure}`);
   await planConfig({ ...run, nuxt }, config);
-  const wanted = await chooseFiles(run);
+  const wanted = await chooseFiles({ ...run, nuxt });
   if (wanted.composable || wanted.client) await planFiles({ ...run, nuxt }, wanted);
   explainNextStep(run, wanted);
 }

@@ -24,10 +24,12 @@ function preamble({ name, file }, imports) {
 /**
  * @param {Repository} repository
  * @param {boolean} autoImport
- * @param {boolean} withClientConfig the routes and access token that @nuxtjs/prismic was given
+ * @param {{ hasPrismic: boolean, isTyped: boolean }} context
  */
-export function composable(repository, autoImport, withClientConfig) {
-  const shared = withClientConfig ? "\n    ...useRuntimeConfig().public.prismic?.clientConfig," : "";
+export function composable(repository, autoImport, { hasPrismic, isTyped }) {
+  // The routes and access token of @nuxtjs/prismic. The type that Nuxt infers for routes is not Prismic's.
+  const clientConfig = "useRuntimeConfig().public.prismic?.clientConfig";
+  const shared = hasPrismic ? `\n    ...${isTyped ? `(${clientConfig} as object)` : clientConfig},` : "";
   return `import { createCachelyPrismicClient } from "${PACKAGE}/prismic";
 ${preamble(repository, autoImport ? [] : ["useCachelyExperiments", "useRuntimeConfig"])}
 

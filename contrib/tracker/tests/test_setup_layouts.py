@@ -73,6 +73,13 @@ def test_without_auto_imports_the_files_have_their_own(tmp_path):
     assert 'import { useRuntimeConfig } from "#imports"' in site.read(CLIENT)
 
 
+@pytest.mark.parametrize("modules", ["", "'@nuxtjs/prismic'"])
+def test_the_composable_has_the_client_config_of_prismics_module_if_that_is_in_use(tmp_path, modules):
+    site = project(tmp_path, "^3.17.0", f"modules: [{modules}]", packages={"@nuxtjs/prismic": "4.1.0"})
+    assert ("Only @nuxtjs/prismic loads this" in site.setup("--yes").stdout) == (not modules)
+    assert ("clientConfig" in site.read(COMPOSABLE)) == bool(modules)
+
+
 @pytest.mark.parametrize(
     ("version", "options", "clients", "warning"),
     [

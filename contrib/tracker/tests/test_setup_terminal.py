@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from contrib.tracker.tests.setup_project import CLIENT, COMPOSABLE, HOST, PROXY, SETUP, Project, nuxt_files
+from contrib.tracker.tests.setup_project import CLIENT, COMPOSABLE, HOST, PROXY, SETUP, Project, node, nuxt_files
 
 
 @pytest.fixture
@@ -43,6 +43,16 @@ def test_it_asks_before_it_overwrites(site, answer, is_replaced):
         terminal.finish()
     assert (site.read(COMPOSABLE) != "// mine") == is_replaced
     assert site.config()["cachely"] == {"tenant": "shop" if is_replaced else "mine", "host": HOST}
+
+
+def test_a_javascript_file_is_overwritten_with_javascript(site):
+    name = COMPOSABLE.replace(".ts", ".mjs")
+    site.write({name: "// mine", "nuxt.config.ts": "export default { modules: ['@nuxtjs/prismic'] }"})
+    with site.terminal(*SETUP, *PROXY, "--composables") as terminal:
+        terminal.answer(f"{name} exists", "y\n")
+        terminal.finish()
+    assert "clientConfig" in site.read(name)
+    node("--check", site.root / name)
 
 
 def test_yes_asks_nothing(site):
