@@ -147,6 +147,8 @@ class Prismic:
             raise Refused(400, "api_validation_error", "A ref is required")
         if ref in self.expired:
             raise Refused(410, "api_validation_error", f"The ref has expired. Master ref is: {self.master}")
+        if "/previews/" in ref and ref not in self.refs:  # a preview's token is a URL
+            raise Refused(404, "api_security_error", "This preview token has expired")
         if ref not in self.refs:
             raise Refused(404, "api_notfound_error", f"No such ref. Master ref is: {self.master}")
         return self.refs[ref]

@@ -39,8 +39,9 @@ def demo(port: int | None) -> None:
 
 
 def listen(host: str, port: int | None) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        return socket.create_server((host, _USUAL_PORT if port is None else port))
+        return socket.create_server((host, _USUAL_PORT if port is None else port), family=family)
     except OSError as error:
         if port is None:
             return listen(host, 0)

@@ -74,7 +74,8 @@ def proxy(
             experiments = Experiments(files[name] or _usual_file(), tenant=name, site_url=sites[name], **options)
             served.append(Upstream(url, stack.enter_context(experiments), public_url=public[name], keep_host=keep_host))
         app = Proxy(*served, timeout=timeout, allow_origins=origins or ("*",))
-        click.echo(_welcome(f"http://{host}:{listener.getsockname()[1]}", urls, experiments))
+        shown = f"[{host}]" if ":" in host else host
+        click.echo(_welcome(f"http://{shown}:{listener.getsockname()[1]}", urls, experiments))
         serve(app, listener)
 
 

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from urllib.parse import unquote
 
-from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from experiment_middleware import ASGIMiddleware, ConfigError
 from experiment_middleware.asgi.request import ASGIRequest
 
-from .cors import Cors, is_preflight
+from .cors import Cors, has_policy, is_preflight
 from .failures import Failure, FailureLog
-from .forwarder import Forwarder
+from .forwarder import Forwarder, has_body
 from .headers import own_prefixes
 from .incoming import SCOPE_KEY, Incoming
 from .outgoing import Outgoing
@@ -56,28 +56,44 @@ class Proxy:
         request = ASGIRequest.of(scope)
         outgoing = Outgoing(request, send, self._cors, self._varies_by)
         try:
-            if request.method == "OPTIONS" and self._cors.is_our_preflight(request):
-                await send({"type": "http.response.start", "status": 204, "headers": self._cors.preflight(request)})
-                await send({"type": "http.response.body"})
+            _refuse_upgrade(request)
+            if is_preflight(request):
+                await self._preflight(request, receive, send)
             else:
-                await self._pass_on(request, receive, outgoing)
+                upstream, outgoing.incoming = self._admit(request)
+                if is_ours(upstream, request):  # these say for themselves who may read them
+                    outgoing.cors = None
+                await self._apps[upstream](scope, receive, outgoing.send)
         except ClientLeft:
             pass
         except Failure as failure:
             self._failures.note(failure)
             if not outgoing.has_started:  # else the server drops the connection, which tells the client
-                outgoing.incoming = None
-                await failure.send(outgoing.send)
+                await failure.send(Outgoing(request, send, self._cors, self._varies_by).send)
 
-    async def _pass_on(self, request: ASGIRequest, receive: Receive, outgoing: Outgoing) -> None:
-        if "websocket" in request.header("upgrade").lower():
-            raise Failure(501, "not_supported", _NO_WEBSOCKETS)
+    def _admit(self, request: ASGIRequest) -> tuple[Upstream, Incoming]:
         upstream, scope = self._tenants.pick(request), request.scope
-        scope[SCOPE_KEY] = outgoing.incoming = incoming = Incoming(request, upstream)
+        scope[SCOPE_KEY] = incoming = Incoming(request, upstream)
         scope["scheme"], scope["root_path"] = incoming.scheme, unquote(incoming.root)
-        if is_preflight(request) or is_ours(upstream, request):  # these say for themselves who may read them
-            outgoing.cors = None
-        await self._apps[upstream](scope, receive, outgoing.send)
+        return upstream, incoming
+
+    async def _preflight(self, request: ASGIRequest, receive: Receive, send: Send) -> None:
+        """The upstream's own answer, if it has a policy and the request has none of our headers. Else ours."""
+        start: Message = {}
+
+        async def keep_head(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                start.update(message, headers=[item for item in message["headers"] if item[0] != b"content-length"])
+
+        is_final = False
+        if not self._cors.asks_for_ours(request):
+            upstream, _ = self._admit(request)
+            await self._apps[upstream](request.scope, receive, keep_head)
+            is_final = is_ours(upstream, request) or has_policy(dict(start["headers"]))
+        if not is_final:
+            start = {"type": "http.response.start", "status": 204, "headers": self._cors.preflight(request)}
+        await send(start)
+        await send({"type": "http.response.body"})
 
     async def _close_pools(self, scope: Scope, receive: Receive, send: Send) -> None:
         await receive()
@@ -86,6 +102,14 @@ class Proxy:
         for forwarder in self._forwarders.values():
             await forwarder.pools.close()
         await send({"type": "lifespan.shutdown.complete"})
+
+
+def _refuse_upgrade(request: ASGIRequest) -> None:
+    if upgrade := request.header("upgrade").lower():
+        if "websocket" in upgrade:
+            raise Failure(501, "not_supported", _NO_WEBSOCKETS)
+        if has_body(request) and "upgrade" in request.header("connection").lower():  # the parser has dropped the body
+            raise Failure(501, "not_supported", "a request with a body cannot ask for an upgrade; use HTTP/1.1")
 
 
 def _under(upstream: Upstream, app: ASGIApp) -> ASGIApp:

@@ -10,7 +10,7 @@ CODINGS = ("gzip", "x-gzip", "deflate", "br")
 CORRUPT = (zlib.error, brotli.error)
 PIECE_BYTES = 256 * 1024
 _GZIP, _ZLIB, _EITHER = 31, 15, 47
-_LEVEL = 4  # of both, the last before they get much slower
+LEVEL = 4  # of both, the last before they get much slower
 
 
 @lru_cache(maxsize=64)
@@ -53,8 +53,8 @@ class Decoder:
 
 class Encoder:
     def __init__(self, coding: str) -> None:
-        self._brotli = brotli.Compressor(quality=_LEVEL) if coding == "br" else None
-        self._zlib = None if self._brotli else zlib.compressobj(_LEVEL, wbits=_ZLIB if coding == "deflate" else _GZIP)
+        self._brotli = brotli.Compressor(quality=LEVEL) if coding == "br" else None
+        self._zlib = None if self._brotli else zlib.compressobj(LEVEL, wbits=_ZLIB if coding == "deflate" else _GZIP)
 
     def encode(self, plain: bytes, last: bool) -> bytes:
         """The receiver can read all that has been given so far."""

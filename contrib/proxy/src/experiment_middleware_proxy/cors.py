@@ -1,4 +1,4 @@
-"""Lets pages on other origins read the proxy's answers. It never allows credentials: only an upstream can."""
+"""Lets pages on other origins read the proxy's answers, where the upstream has no policy of its own."""
 
 import re
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ from .upstream import check_url
 
 _NAMES = re.compile(r"[A-Za-z0-9!#$%&'*+.^_`|~, -]{0,2000}")
 _ALLOW_ORIGIN = b"access-control-allow-origin"
+# Prismic's client retries a 429 at once if it cannot read `Retry-After`.
 _EXPOSED = (b"access-control-expose-headers", b"Retry-After, Link")
 
 
@@ -21,10 +22,10 @@ class Cors:
         self._origins = {_origin(text) for text in origins if text != "*"}
         self._own_prefixes = own_prefixes
 
-    def is_our_preflight(self, request: ASGIRequest) -> bool:
-        """One that asks for our headers, which the upstream would refuse. Any other is for the upstream to judge."""
+    def asks_for_ours(self, request: ASGIRequest) -> bool:
+        """Whether a preflight names one of our headers, which the upstream would refuse."""
         asked = request.header("access-control-request-headers").lower().split(",")
-        return is_preflight(request) and any(name.strip().startswith(self._own_prefixes) for name in asked)
+        return any(name.strip().startswith(self._own_prefixes) for name in asked)
 
     def preflight(self, request: ASGIRequest) -> RawHeaders:
         method, names = (request.header(f"access-control-request-{what}") for what in ("method", "headers"))
@@ -34,6 +35,7 @@ class Cors:
             raise Failure(400, "bad_request", "the preflight asks for an invalid method or header")
         return [
             (_ALLOW_ORIGIN, origin),
+            *([] if self._is_open else [(b"access-control-allow-credentials", b"true")]),
             (b"access-control-allow-methods", method.encode()),
             (b"access-control-allow-headers", names.encode()),
             (b"access-control-max-age", b"86400"),
@@ -41,14 +43,13 @@ class Cors:
         ]
 
     def additions(self, request: ASGIRequest, fields: dict[bytes, bytes]) -> RawHeaders:
-        """To a response with these headers. Prismic's client retries a 429 at once if it cannot read `Retry-After`."""
+        """To a response with these headers. Only an upstream can let a request with cookies read one."""
         if _ALLOW_ORIGIN in fields:
             return [_EXPOSED]
+        if self._is_open:
+            return [] if has_policy(fields) else [(_ALLOW_ORIGIN, b"*"), _EXPOSED]
         origin = self._allowed(request)
-        return [
-            *([(_ALLOW_ORIGIN, origin), _EXPOSED] if origin else ()),
-            *(() if self._is_open else [(b"vary", b"Origin")]),
-        ]
+        return [*([(_ALLOW_ORIGIN, origin), _EXPOSED] if origin else ()), (b"vary", b"Origin")]
 
     def _allowed(self, request: ASGIRequest) -> bytes | None:
         if self._is_open:
@@ -58,6 +59,12 @@ class Cors:
 
 def is_preflight(request: ASGIRequest) -> bool:
     return request.method == "OPTIONS" and bool(request.header("access-control-request-method"))
+
+
+def has_policy(fields: dict[bytes, bytes]) -> bool:
+    """Whether the upstream has judged the origin. A refusal shows only in `Vary`, or in what else it allows."""
+    allows = _ALLOW_ORIGIN in fields or b"access-control-allow-methods" in fields
+    return allows or b"origin" in fields.get(b"vary", b"").lower()
 
 
 def _origin(text: str) -> str:

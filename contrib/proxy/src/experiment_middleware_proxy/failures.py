@@ -13,15 +13,19 @@ _QUIET_SECONDS = 10
 class Failure(Exception):
     """Anyone may read `message`. `detail`, which may name the upstream, is for the log."""
 
+    tenant = ""
+
     def __init__(self, status: int, kind: str, message: str, detail: str = "") -> None:
         super().__init__(message)
         self.status, self.kind, self.message, self.detail = status, kind, message, detail
 
     async def send(self, send: Send) -> None:
-        """With the fields of Prismic's own errors, so that its client shows the message."""
+        """With the fields of Prismic's own errors, which its client expects of a 400."""
         body = json.dumps({"type": self.kind, "message": self.message}).encode()
         headers = [(b"content-type", b"application/json"), (b"content-length", b"%d" % len(body))]
         headers += [(b"cache-control", b"no-store"), (b"x-content-type-options", b"nosniff")]
+        if self.status in (408, 501):  # what is left of the request must not be read as another
+            headers.append((b"connection", b"close"))
         await send({"type": "http.response.start", "status": self.status, "headers": headers})
         await send({"type": "http.response.body", "body": body})
 
@@ -32,7 +36,8 @@ class FailureLog:
     def __init__(self) -> None:
         self._quiet_until: dict[tuple[str, str], float] = {}
 
-    def note(self, failure: Failure, tenant: str = "") -> None:
+    def note(self, failure: Failure) -> None:
+        tenant = failure.tenant
         if (now := time.monotonic()) >= self._quiet_until.get((tenant, failure.kind), 0):
             self._quiet_until[tenant, failure.kind] = now + _QUIET_SECONDS
             detail = f" ({failure.detail})" if failure.detail else ""

@@ -8,6 +8,7 @@ from aiohttp.http import HttpProcessingError
 from starlette.types import Receive, Scope, Send
 from yarl import URL
 
+from experiment_middleware.asgi.request import ASGIRequest
 from experiment_middleware.serving.head import RawHeaders
 
 from .codings import CORRUPT
@@ -17,6 +18,7 @@ from .incoming import SCOPE_KEY, Incoming
 from .links import Links
 from .pools import Pools, failure_of
 from .relay import Relay
+from .target import target_of
 from .upstream import Upstream
 from .watch import Watch
 
@@ -26,65 +28,61 @@ _UPSTREAM_ERRORS = (aiohttp.ClientError, HttpProcessingError, TimeoutError, *COR
 
 class Forwarder:
     def __init__(self, upstream: Upstream, timeout: float, failures: FailureLog) -> None:
-        self.pools = Pools()
+        self.pools = Pools(timeout)
         self._upstream = upstream
         self._timeout = timeout
         self._failures = failures
         self._links = Links(upstream)
         self._filter = HeaderFilter(upstream, self._links)
-        self._origin = str(upstream.url.origin())
+        self._address = f"{upstream.url.origin()}{upstream.base}"
         self._mark = f"xm-{secrets.token_hex(4)}"
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         """Raises `ClientLeft`, or a `Failure` that came too late to be the answer."""
         incoming: Incoming = scope[SCOPE_KEY]
-        has_body = _has_body(incoming)
-        watch = Watch(receive, self._timeout, has_body=has_body)
+        watch = Watch(receive, self._timeout, has_body=has_body(incoming.request))
         relay = Relay(incoming, self._links, watch, send)
         try:
-            await watch.run(partial(self._forward, scope["headers"], incoming, watch, relay, has_body))
+            await watch.run(partial(self._forward, scope, incoming, watch, relay))
         except Failure as failure:
+            failure.tenant = self._upstream.tenant
             if relay.has_started:
                 raise
-            self._failures.note(failure, self._upstream.tenant)
+            self._failures.note(failure)
             await failure.send(send)  # through the middleware, whose diagnosis reads the status
 
-    async def _forward(
-        self, headers: RawHeaders, incoming: Incoming, watch: Watch, relay: Relay, has_body: bool
-    ) -> None:
-        self._check_request(incoming)
-        method, query = incoming.request.method, incoming.query and f"?{incoming.query}"
-        # The path starts with a slash, so it cannot change the origin. `encoded` keeps it as it was sent.
-        url = URL(f"{self._origin}{self._upstream.base}{incoming.path}{query}", encoded=True)
-        sent = [*self._filter.request(headers, incoming), ("cdn-loop", self._mark)]
-        session, body = self.pools.session(is_read=method in _READS and not has_body), has_body and watch.upload()
-        try:
-            async with session.request(method, url, headers=sent, data=body or None, allow_redirects=False) as answer:
-                watch.moved()
-                returned = self._filter.response(list(answer.raw_headers), incoming)
-                self._check_answer(answer, returned, incoming, query)
-                await relay.run(answer, returned)
-        except _UPSTREAM_ERRORS as error:
-            raise failure_of(error, self._upstream.url) from None
-
-    def _check_request(self, incoming: Incoming) -> None:
+    async def _forward(self, scope: Scope, incoming: Incoming, watch: Watch, relay: Relay) -> None:
         if self._mark in incoming.request.header("cdn-loop"):  # RFC 8586
-            raise Failure(508, "loop", "the upstream's address leads back to this proxy", self._origin)
+            raise Failure(508, "loop", "the upstream's address leads back to this proxy", self._address)
+        method, target = scope["method"], target_of(scope, incoming.root, self._upstream.base)
+        url, body = URL(self._address + target, encoded=True), watch.upload() if watch.has_body else None
+        sent = [*self._filter.request(scope["headers"], incoming), ("cdn-loop", self._mark)]
+        session = self.pools.session(is_read=method in _READS and not body)
+        try:
+            async with session.request(method, url, headers=sent, data=body, allow_redirects=False) as answer:
+                watch.moved()
+                returned = self._filter.response(answer.raw_headers, incoming)
+                _check(answer, returned, incoming.public + target)
+                await relay.run(answer, returned, is_examined=self._is_examined())
+        except _UPSTREAM_ERRORS as error:
+            raise failure_of(error, self._address) from None
 
-    def _check_answer(
-        self, answer: aiohttp.ClientResponse, headers: RawHeaders, incoming: Incoming, query: str
-    ) -> None:
-        if not 200 <= answer.status < 600:
-            raise Failure(502, "upstream_broke_off", f"the upstream answered with the status {answer.status}")
-        # Such as from http to https. With its address replaced by ours, the browser would go round for ever.
-        is_for_good = answer.status in (301, 308) and incoming.request.method == "GET"
-        if is_for_good and (b"location", f"{incoming.public}{incoming.path}{query}".encode()) in headers:
-            message = "the upstream redirects this page to itself; the proxy needs the address that it redirects to"
-            raise Failure(502, "upstream_redirects", message, answer.headers["location"].partition("?")[0])
+    def _is_examined(self) -> bool:
+        experiments = self._upstream.experiments
+        exchange = experiments.dispatcher.current.get() if experiments else None
+        return bool(exchange and (exchange.visit or exchange.shortcut))
 
 
-def _has_body(incoming: Incoming) -> bool:
-    request = incoming.request
+def _check(answer: aiohttp.ClientResponse, headers: RawHeaders, asked: str) -> None:
+    if not 200 <= answer.status < 600:
+        raise Failure(502, "upstream_broke_off", f"the upstream answered with the status {answer.status}")
+    # Such as from http to https. With its address replaced by ours, the browser would go round for ever.
+    if answer.status in (301, 308) and answer.method == "GET" and (b"location", asked.encode()) in headers:
+        message = "the upstream redirects this page to itself; the proxy needs the address that it redirects to"
+        raise Failure(502, "upstream_redirects", message, answer.headers["location"].partition("?")[0])
+
+
+def has_body(request: ASGIRequest) -> bool:
     if length := request.header("content-length"):
         return length != "0"
     if request.scope.get("http_version", "1.1").startswith("1"):

@@ -1,6 +1,7 @@
 """Which headers cross the proxy, in each direction."""
 
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 from hmac import compare_digest
 
@@ -19,9 +20,8 @@ _HOP_BY_HOP = frozenset(
 )
 # `Proxy` becomes HTTP_PROXY in a CGI program.
 _NEVER_SENT = _HOP_BY_HOP | {b"host", b"expect", b"proxy", b"forwarded", b"http2-settings"}
-_SET_HERE = frozenset(b"x-forwarded-" + name for name in (b"for", b"proto", b"host", b"port", b"prefix"))
 # An upstream may believe these, because they come from its proxy.
-_FROM_A_PROXY = (b"x-forwarded-", b"x-real-ip", b"x-original-", b"x-rewrite-url")
+_FROM_A_PROXY = (b"x-forwarded-", b"x-real-ip", b"x-rewrite-url", b"x-original-ur", b"x-original-host")
 # The server writes the first two itself. The third would send browsers to the upstream's other ports.
 _NEVER_RETURNED = _HOP_BY_HOP | {b"date", b"server", b"alt-svc"}
 _WITH_LINKS = (b"location", b"content-location", b"link", b"refresh")
@@ -39,30 +39,37 @@ class HeaderFilter:
         self._upstream = upstream
         self._links = links
         self._ours = tuple(map(str.encode, own_prefixes(upstream)))
-        self._cookies = {settings.cookie_name, settings.cookie_name + SUFFIX, "xm_session", "xm_csrf", "xm_editor"}
+        names = (settings.cookie_name, settings.cookie_name + SUFFIX, "xm_session", "xm_csrf", "xm_editor")
+        self._our_cookies = _cookie_pattern(names)
+        # The npm package's. A site's own server needs them, and the CMS that it asks through us does not.
+        self._with_front_ends = _cookie_pattern(
+            (*names, f"{settings.prefix}_visitor", f"{settings.prefix}_assignments")
+        )
+        self._tenant_header = f"x-{settings.prefix}-tenant"
         self._admin_key = (settings.admin_key or "").encode()
         self._is_sent = lru_cache(maxsize=512)(self._may_send)
 
     def request(self, headers: RawHeaders, incoming: Incoming) -> Headers:
         named, cookies, sent = _named_by_connection(headers), [], []
         for name, raw in headers:
-            if name in named or not self._is_sent(name, incoming.is_forwarded):
+            if name in named or not self._is_sent(name):
                 continue
             value = _text(raw)
             if name == b"cookie":  # HTTP/2 may have split it, which HTTP/1.1 does not allow
-                cookies += [item for item in map(str.strip, value.split(";")) if item and not self._is_our_cookie(item)]
+                cookies.append(value)
             elif not (name in (b"authorization", b"x-api-key") and self._is_our_key(value)):
                 sent.append((name.decode(), readable(value) if name == b"accept-encoding" else value))
-        return [*sent, *([("cookie", "; ".join(cookies))] if cookies else ()), *self._forwarded(incoming)]
+        if cookies and (theirs := self._their_cookies("; ".join(cookies), incoming)):
+            sent.append(("cookie", theirs))
+        return sent + self._forwarded(incoming)
 
-    def _may_send(self, name: bytes, is_forwarded: bool) -> bool:
+    def _may_send(self, name: bytes) -> bool:
         name = name.replace(b"_", b"-")  # CGI and WSGI servers do not tell the two apart
-        if name in _NEVER_SENT or name in _SET_HERE or name.startswith(self._ours):
-            return False
-        return is_forwarded or not name.startswith(_FROM_A_PROXY)
+        return not (name in _NEVER_SENT or name.startswith(self._ours + _FROM_A_PROXY))
 
-    def _is_our_cookie(self, cookie: str) -> bool:
-        return cookie.partition("=")[0].strip() in self._cookies
+    def _their_cookies(self, header: str, incoming: Incoming) -> str:
+        ours = self._with_front_ends if incoming.request.header(self._tenant_header) else self._our_cookies
+        return ours.sub("", header).lstrip(";, ")
 
     def _is_our_key(self, value: str) -> bool:
         if self._admin_key:
@@ -83,7 +90,7 @@ class HeaderFilter:
         }
         return [header for header in headers.items() if header[1]]
 
-    def response(self, headers: RawHeaders, incoming: Incoming) -> RawHeaders:
+    def response(self, headers: Iterable[tuple[bytes, bytes]], incoming: Incoming) -> RawHeaders:
         headers = [(name.lower(), value) for name, value in headers]
         named, returned = _named_by_connection(headers), []
         for name, value in headers:
@@ -92,11 +99,16 @@ class HeaderFilter:
             if name in _WITH_LINKS:
                 value = self._links.in_header(name, value, incoming.public)
             elif name == b"set-cookie":
-                if self._is_our_cookie(line := value.decode("latin-1")):
+                if self._our_cookies.match(line := value.decode("latin-1")):
                     continue
                 value = self._links.in_cookie(line, incoming.host, incoming.root).encode("latin-1")
             returned.append((name, value))
         return returned
+
+
+def _cookie_pattern(names: Iterable[str]) -> re.Pattern[str]:
+    """Some gateways join cookie lines with commas."""
+    return re.compile(rf"(?:^|[;,])[ \t]*+(?:{'|'.join(map(re.escape, names))})[ \t]*+=[^;,]*")
 
 
 def _named_by_connection(headers: RawHeaders) -> list[bytes]:

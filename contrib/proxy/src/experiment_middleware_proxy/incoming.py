@@ -1,21 +1,13 @@
-"""A request as it reached the proxy: what it asks for, who sent it, and by what address."""
+"""A request as it reached the proxy, and the address by which it came."""
 
-import re
-from urllib.parse import quote, unquote
-
-from starlette.types import Scope
+from urllib.parse import quote
 
 from experiment_middleware.asgi.request import ASGIRequest
-from experiment_middleware.assignment.request import without_root
-from experiment_middleware.serving.head import RawHeaders
 
 from .failures import Failure
 from .upstream import HOST, Upstream, authority
 
 SCOPE_KEY = "experiment_middleware_proxy"
-_AS_SENT = "".join(map(chr, range(0x21, 0x7F))).replace("#", "")
-# Windows servers also split at a backslash, and Java's end a segment at a semicolon.
-_PARENT = re.compile(r"[/\\]\.\.(?:[/\\;]|$)")
 
 
 class Incoming:
@@ -25,34 +17,15 @@ class Incoming:
     original: tuple[bytes, bytes] | None = None  # that body, if it came whole: plain, and as it came
 
     def __init__(self, request: ASGIRequest, upstream: Upstream) -> None:
+        """`X-Forwarded-Host` is never believed: caches pass it on and ignore it, so one client could poison them."""
         self.request = request
-        self.headers: RawHeaders = request.scope["headers"]
-        self.is_forwarded = is_forwarded = upstream.settings.client_ip_header is not None
         if public := upstream.public_url:
             self.scheme, self.host, self.root = public.scheme, authority(public), public.raw_path.rstrip("/")
         else:
-            proto = _first(request.header("x-forwarded-proto")) if is_forwarded else ""
+            is_forwarded = upstream.settings.client_ip_header is not None
+            proto = request.header("x-forwarded-proto").partition(",")[0].strip() if is_forwarded else ""
             self.scheme = proto if proto in ("http", "https") else request.scheme()
-            self.host, self.root = host_of(request, is_forwarded), request.root and quote(request.root)
+            self.host, self.root = request.header("host"), request.root and quote(request.root)
         if not HOST.fullmatch(self.host):
             raise Failure(400, "bad_request", "the request has no valid Host header")
-        self.path = without_root(_path(request.scope), self.root)
-        self.query = quote(request.scope.get("query_string", b""), _AS_SENT)
         self.public = f"{self.scheme}://{self.host}{self.root}"  # what links to the proxy start with
-
-
-def host_of(request: ASGIRequest, is_forwarded: bool) -> str:
-    return (is_forwarded and _first(request.header("x-forwarded-host"))) or request.header("host")
-
-
-def _first(value: str) -> str:
-    return value.partition(",")[0].strip()
-
-
-def _path(scope: Scope) -> str:
-    path = quote(raw.partition(b"?")[0], _AS_SENT) if (raw := scope.get("raw_path")) else quote(scope["path"])
-    if not path.startswith("/") or scope["method"] == "CONNECT":
-        raise Failure(400, "bad_request", "this is a reverse proxy, so ask for a path")
-    if _PARENT.search(unquote(unquote(path))):
-        raise Failure(400, "bad_request", "a path may not have a `..` segment")
-    return path

@@ -3,6 +3,7 @@
 import re
 
 from .upstream import Upstream
+from .whole import remembered
 
 # next, next_page, prevPage, previous_page_url, @odata.nextLink and so on; and `action`, of Prismic's forms.
 _KEY = rb"(?:(?:@odata\.)?(?:next|prev|previous|first|last)(?:_?page)?(?:_?(?:url|link))?|action)"
@@ -19,12 +20,12 @@ class Links:
         self._in_location = re.compile(rb"^%b" % start, re.I)
         self._in_header = {name: re.compile(before + start, re.I) for name, before in _BEFORE_HEADER_LINK.items()}
         self._in_json = re.compile(rb"(%b)%b" % (_BEFORE_LINK, in_json), re.I)
+        self.in_whole_json = remembered(self.in_json)
 
     def in_header(self, name: bytes, value: bytes, public: str) -> bytes:
         return self._in_header.get(name, self._in_location).sub(lambda found: _moved(found[0], public), value)
 
     def in_json(self, text: bytes, public: str) -> bytes:
-        """The same object, if nothing changes."""
         return self._in_json.sub(lambda found: found[1] + _moved(found[0][len(found[1]) :], public), text)
 
     def in_cookie(self, line: str, host: str, root: str) -> str:
@@ -55,7 +56,9 @@ def _start(upstream: Upstream, *, escaped: bool) -> bytes:
     origin = f"(?:https?{spelt(':')})?{slash}{slash}(?:{hosts})"
     base = f"(?-i:{spelt(upstream.base)})"
     end = f'(?={slash}|[?#">]{"" if escaped else "|$"})'
-    return f"(?:{origin}|(?={slash}(?!{slash}))){base}{end}".encode()
+    # In JSON, a path without a query is more likely content, such as the target of a "next" button.
+    query = r'[^",}?]{0,1024}+\?' if escaped else ""
+    return f"(?:{origin}|(?={slash}(?!{slash}){query})){base}{end}".encode()
 
 
 def _json_spellings(character: str) -> str:

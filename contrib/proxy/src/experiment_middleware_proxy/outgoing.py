@@ -10,8 +10,8 @@ from experiment_middleware.serving.head import RawHeaders
 from .codings import Encoder
 from .cors import Cors
 from .incoming import Incoming
+from .whole import WHOLE_BYTES, pack
 
-_LIGHT_BYTES = 64 * 1024  # more would hold up the event loop
 _LISTS = (b"vary", b"access-control-expose-headers")
 
 
@@ -48,13 +48,13 @@ class Outgoing:
 
     async def _encoded(self, message: Message, coding: str) -> Message:
         plain, last = message.get("body", b""), not message.get("more_body", False)
-        original = self.incoming.original if self.incoming else None
-        if original and last and self._start and plain == original[0]:
-            body = original[1]
+        if last and self._start and len(plain) <= WHOLE_BYTES:
+            original = self.incoming and self.incoming.original
+            body = original[1] if original and plain == original[0] else pack(plain, coding)
         else:
             self._encoder = self._encoder or Encoder(coding)
             encode = self._encoder.encode
-            body = encode(plain, last) if len(plain) <= _LIGHT_BYTES else await asyncio.to_thread(encode, plain, last)
+            body = encode(plain, last) if len(plain) <= WHOLE_BYTES else await asyncio.to_thread(encode, plain, last)
         if start := self._start:
             headers = [header for header in start["headers"] if header[0] != b"content-length"]
             headers += [(b"content-encoding", coding.encode()), *([(b"content-length", b"%d" % len(body))] * last)]

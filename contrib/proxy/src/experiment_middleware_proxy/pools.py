@@ -1,7 +1,6 @@
 """The connections to one upstream."""
 
 import aiohttp
-from yarl import URL
 
 from .failures import Failure
 
@@ -9,11 +8,12 @@ _CONNECT_SECONDS = 5
 # A server may close an idle connection just as it is used. A read is then sent again. A write cannot be, so it
 # only takes a connection that was in use a moment ago.
 _IDLE_SECONDS = {True: 30, False: 1}
-_MAX_HEADER_BYTES = 64 * 1024
+MAX_HEAD_BYTES = 64 * 1024
 
 
 class Pools:
-    def __init__(self) -> None:
+    def __init__(self, timeout: float) -> None:
+        self._deadlines = aiohttp.ClientTimeout(total=None, connect=min(timeout, _CONNECT_SECONDS))
         self._sessions: dict[bool, aiohttp.ClientSession] = {}
 
     def session(self, *, is_read: bool) -> aiohttp.ClientSession:
@@ -22,12 +22,12 @@ class Pools:
             self._sessions[is_read] = aiohttp.ClientSession(
                 # With a limit, a few long downloads would hold up every page.
                 connector=aiohttp.TCPConnector(limit=0, keepalive_timeout=_IDLE_SECONDS[is_read]),
-                timeout=aiohttp.ClientTimeout(total=None, connect=_CONNECT_SECONDS),
+                timeout=self._deadlines,
                 cookie_jar=aiohttp.DummyCookieJar(),
                 trust_env=False,
                 auto_decompress=False,
                 skip_auto_headers=("accept", "accept-encoding", "content-type", "user-agent"),
-                max_field_size=_MAX_HEADER_BYTES,
+                max_field_size=MAX_HEAD_BYTES,
             )
         return self._sessions[is_read]
 
@@ -36,14 +36,12 @@ class Pools:
             await self._sessions.popitem()[1].close()
 
 
-def failure_of(error: Exception, upstream: URL) -> Failure:
+def failure_of(error: Exception, upstream: str) -> Failure:
     # Some errors quote the request, whose query may hold a token.
     is_discreet = isinstance(error, aiohttp.ClientConnectorError)
     detail = f"{upstream}: {error if is_discreet else type(error).__name__}"
     if isinstance(error, TimeoutError):
-        return Failure(
-            504, "upstream_timeout", f"the upstream took no connection in {_CONNECT_SECONDS} seconds", detail
-        )
+        return Failure(504, "upstream_timeout", "the upstream took no connection in time", detail)
     if isinstance(error, aiohttp.ClientSSLError):
         return Failure(502, "upstream_tls", "the upstream's certificate or TLS was not accepted", detail)
     if isinstance(error, aiohttp.ClientConnectorError):

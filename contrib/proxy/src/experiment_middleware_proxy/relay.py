@@ -1,21 +1,24 @@
-"""Passes on the upstream's body. JSON goes on uncompressed and with our links; all else goes as it came."""
+"""Passes on the upstream's body: as it came, unless it is JSON or the middleware will read it. Then uncompressed."""
 
 import asyncio
-from collections.abc import Iterator
-from itertools import islice
+from functools import lru_cache
 
 import aiohttp
 from starlette.types import Send
 
-from experiment_middleware.serving.head import Head, RawHeaders, decoded
+from experiment_middleware.serving.head import Head, RawHeaders
+from experiment_middleware.transforms import Media
 
-from .codings import CODINGS, CORRUPT, PIECE_BYTES, Decoder
+from .codings import CODINGS, CORRUPT, Decoder
 from .incoming import Incoming
 from .links import Links, undecided_from
 from .watch import Watch
+from .whole import WHOLE_BYTES, unpack
 
-_OF_THE_BYTES = (b"content-length", b"content-encoding")
-_DIGESTS = (b"accept-ranges", b"content-md5", b"digest", b"content-digest", b"repr-digest")
+_DECIDING = (b"content-type", b"content-encoding", b"content-disposition", b"cache-control")
+_LENGTH = frozenset({b"content-length"})
+_FRAMING = _LENGTH | {b"content-encoding"}
+_OF_THE_BYTES = _FRAMING | {b"accept-ranges", b"content-md5", b"digest", b"content-digest", b"repr-digest"}
 
 
 class Relay:
@@ -29,15 +32,32 @@ class Relay:
         self._watch = watch
         self._send = send
 
-    async def run(self, answer: aiohttp.ClientResponse, headers: RawHeaders) -> None:
+    async def run(self, answer: aiohttp.ClientResponse, headers: RawHeaders, *, is_examined: bool) -> None:
+        """`is_examined`: an experiment concerns this request."""
         self._content, self._status = answer.content, answer.status
-        coding = _coding_of_json(headers) if answer.status != 206 else None
-        if answer.status in (204, 304) or (coding is not None and answer.method == "HEAD"):
-            await self._as_it_came(_without(headers, b"content-length"), b"")
-        elif coding is None:
-            await self._as_it_came(headers, b"")
+        media, coding = _kind(tuple(header for header in headers if header[0] in _DECIDING))
+        if answer.status in (204, 304) or (media == "json" and answer.method == "HEAD"):
+            await self._as_it_came(_without(headers, _LENGTH), b"")
+        elif answer.status != 206 and (media == "json" or (media and coding and is_examined)):
+            await self._readable(headers, media == "json", coding, await self._first_bytes(answer.content_length))
         else:
-            await self._json(headers, coding, answer.content_length)
+            await self._as_it_came(headers, b"")
+
+    async def _first_bytes(self, length: int | None) -> bytes:
+        """All of a small body, so that it keeps a length."""
+        raw = await self._read()
+        while length is not None and length <= WHOLE_BYTES and not self._content.at_eof():
+            raw += await self._read()
+        return raw
+
+    async def _readable(self, headers: RawHeaders, is_json: bool, coding: str, raw: bytes) -> None:
+        try:
+            plain = unpack(raw, coding) if len(raw) <= WHOLE_BYTES else None
+        except CORRUPT:
+            return await self._as_it_came(headers, raw)
+        if plain is not None and self._content.at_eof():
+            return await self._whole(headers, is_json, coding, plain, raw)
+        return await (self._flowing(headers, coding, raw) if is_json and raw else self._as_it_came(headers, raw))
 
     async def _as_it_came(self, headers: RawHeaders, chunk: bytes) -> None:
         await self._start(headers)
@@ -45,44 +65,26 @@ class Relay:
         while not self._content.at_eof():
             await self._body(await self._read(), last=self._content.at_eof())
 
-    async def _json(self, headers: RawHeaders, coding: str, length: int | None) -> None:
-        """A small body is read whole, so that it keeps a length, and its very bytes if it has no links."""
-        raw = await self._read()
-        while length is not None and length <= PIECE_BYTES and not self._content.at_eof():
-            raw += await self._read()
-        decoder = Decoder(coding)
-        pieces = decoder.pieces(raw)
-        try:
-            first = list(islice(pieces, 2))
-        except CORRUPT:
-            return await self._as_it_came(headers, raw)
-        if len(first) > 1 or not self._content.at_eof():
-            return await self._flowing(headers, coding, decoder, iter([*first]), pieces)
-        if not decoder.is_finished:
-            return await self._as_it_came(headers, raw)
-        return await self._whole(headers, coding, b"".join(first), raw)
-
-    async def _whole(self, headers: RawHeaders, coding: str, plain: bytes, raw: bytes) -> None:
-        body = self._links.in_json(plain, self._incoming.public)
+    async def _whole(self, headers: RawHeaders, is_json: bool, coding: str, plain: bytes, raw: bytes) -> None:
+        body = self._links.in_whole_json(plain, self._incoming.public) if is_json else plain
         self._incoming.coding, self._incoming.original = coding, (plain, raw)
-        headers = _without(headers, *_OF_THE_BYTES, *(() if body == plain else _DIGESTS))
+        headers = _without(headers, _FRAMING if body == plain else _OF_THE_BYTES)
         await self._start([*headers, (b"content-length", b"%d" % len(body))])
         await self._body(body, last=True)
 
-    async def _flowing(self, headers: RawHeaders, coding: str, decoder: Decoder, *begun: Iterator[bytes]) -> None:
-        self._incoming.coding, held = coding, b""
-        await self._start(_without(headers, *_OF_THE_BYTES, *_DIGESTS))
-        for pieces in begun:
-            held = await self._flow(held, pieces)
+    async def _flowing(self, headers: RawHeaders, coding: str, raw: bytes) -> None:
+        self._incoming.coding, decoder = coding, Decoder(coding)
+        await self._start(_without(headers, _OF_THE_BYTES))
+        held = await self._flow(b"", decoder, raw)
         while not self._content.at_eof():
-            held = await self._flow(held, decoder.pieces(await self._read()))
+            held = await self._flow(held, decoder, await self._read())
         if not decoder.is_finished:
             raise aiohttp.ClientPayloadError("the compressed body is cut short")
         await self._body(self._links.in_json(held, self._incoming.public), last=True)
 
-    async def _flow(self, held: bytes, pieces: Iterator[bytes]) -> bytes:
+    async def _flow(self, held: bytes, decoder: Decoder, raw: bytes) -> bytes:
         """Returns what has to wait for the next chunk."""
-        for piece in pieces:
+        for piece in decoder.pieces(raw):
             text = held + piece
             cut = undecided_from(text)
             held = text[cut:]
@@ -101,18 +103,20 @@ class Relay:
 
     async def _body(self, chunk: bytes, *, last: bool) -> None:
         if chunk or last:
+            self._watch.awaits_client = True
             await self._send({"type": "http.response.body", "body": chunk, "more_body": not last})
+            self._watch.awaits_client = False
             self._watch.moved()
 
 
-def _coding_of_json(headers: RawHeaders) -> str | None:
-    """None unless it is JSON that may be, and can be, rewritten."""
-    head = Head(decoded(headers, True))
+@lru_cache(maxsize=256)
+def _kind(headers: tuple[tuple[bytes, bytes], ...]) -> tuple[Media | None, str]:
+    """The body's type, if it may and can be rewritten, and its coding."""
+    head = Head([(name.decode(), value.decode("latin-1")) for name, value in headers])
     coding = head.fields.get("content-encoding", "").strip().lower().removeprefix("identity")
-    if head.media() != "json" or "no-transform" in head.fields.get("cache-control", "").lower():
-        return None
-    return coding if not coding or coding in CODINGS else None
+    is_sealed = "no-transform" in head.fields.get("cache-control", "").lower() or (coding and coding not in CODINGS)
+    return None if is_sealed else head.media(), coding
 
 
-def _without(headers: RawHeaders, *names: bytes) -> RawHeaders:
+def _without(headers: RawHeaders, names: frozenset[bytes]) -> RawHeaders:
     return [header for header in headers if header[0] not in names]

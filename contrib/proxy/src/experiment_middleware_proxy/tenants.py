@@ -7,17 +7,15 @@ from experiment_middleware.asgi.request import ASGIRequest
 from experiment_middleware.assignment.request import without_root
 
 from .failures import Failure
-from .incoming import host_of
 from .upstream import Upstream
 
-_SHARED = ("prefix", "client_ip_header", "mount", "api_root")  # they are needed before the tenant is known
+_SHARED = ("prefix", "mount", "api_root")  # they are needed before the tenant is known
 
 
 class Tenants:
     def __init__(self, upstreams: Sequence[Upstream]) -> None:
         _check(upstreams)
         self._first = upstreams[0]
-        self._is_forwarded = self._first.settings.client_ip_header is not None
         self._by_name = {item.tenant: item for item in upstreams}
         self._by_label = {item.tenant.lower(): item for item in upstreams}
         hosts = [(item.public_url.raw_host, item) for item in upstreams if item.public_url]
@@ -30,7 +28,7 @@ class Tenants:
             return self._named(name)
         if not self.are_several:
             return self._first
-        host = host_of(request, self._is_forwarded).lower().partition(":")[0].rstrip(".")
+        host = request.header("host").lower().partition(":")[0].rstrip(".")
         if found := self._by_host.get(host) or self._by_label.get(host) or self._by_label.get(host.partition(".")[0]):
             return found
         if is_ours(self._first, request):  # an event names its tenant in its body, and so does a key

@@ -19,9 +19,10 @@ class Watch:
     _watcher: asyncio.Task[None] | None = None
     _verdict: Exception | None = None
     _is_over = False
-    _awaits_client = False
+    awaits_client = False
 
     def __init__(self, receive: Receive, timeout: float, *, has_body: bool) -> None:
+        self.has_body = has_body
         self._receive = receive
         self._timeout = timeout
         self._uploaded = asyncio.Event() if has_body else None
@@ -49,9 +50,9 @@ class Watch:
         """The request's body. It raises where that is cut short, so that the upstream does not take it for whole."""
         more = True
         while more:
-            self._awaits_client = True
+            self.awaits_client = True
             message = await self._receive()
-            self._awaits_client = False
+            self.awaits_client = False
             if message["type"] != "http.request":
                 self._end(left := ClientLeft())
                 raise left
@@ -80,8 +81,8 @@ class Watch:
             pass
 
     def _timed_out(self) -> Failure:
-        if self._awaits_client:
-            return Failure(408, "request_timeout", f"the request's body stopped for {self._timeout:g} seconds")
+        if self.awaits_client:
+            return Failure(408, "request_timeout", f"the client sent and took nothing for {self._timeout:g} seconds")
         return Failure(504, "upstream_timeout", f"nothing came from the upstream for {self._timeout:g} seconds")
 
     def _end(self, verdict: Exception) -> None:
