@@ -11,6 +11,7 @@ import pytest
 from contrib.tracker.tests.setup_project import (
     CLIENT,
     COMPOSABLE,
+    HOST,
     NAME,
     PACKAGE,
     SETUP,
@@ -142,3 +143,16 @@ def test_nuxt_and_prismics_module_load_what_it_writes(tmp_path, cms, proxy):
     assert re.findall("<p>(.*?)</p>", page) == ["tea: Welcome, 0", "tea: Free trial, 1"], page
     assert len(cms.requests) == 4
     assert all("x-forwarded-host" in request.headers for request in cms.requests), "each went through the proxy"
+
+
+def test_nuxt_tells_what_a_layer_has_set_up(tmp_path):
+    layer = f"export default {{ modules: ['{NAME}/nuxt'], cachely: {{ tenant: 'shop', host: '{HOST}' }} }}"
+    files = {
+        "nuxt.config.ts": "setInterval(() => {}, 1000)\nexport default defineNuxtConfig({ extends: ['./base'] })",
+        "base/nuxt.config.ts": layer,
+        ".nuxtrc": "srcDir=web",
+    }
+    site = Project(tmp_path / "site", nuxt_files() | files)
+    link(tmp_path / "node_modules", NUXT_PACKAGES)
+    result = site.run(*SETUP, "--composables")  # which ends, despite the timer
+    assert (result.written, result.stderr) == ({f"web/{COMPOSABLE}"}, "")
