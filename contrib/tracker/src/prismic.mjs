@@ -13,10 +13,12 @@ export function createCachelyPrismicClient(options) {
   // Prismic's clients share one response among all requests of a process with the same URL and signal, which would
   // give one visitor another's variant.
   const signal = fetchOptions?.signal ? AbortSignal.any([fetchOptions.signal]) : new AbortController().signal;
-  return createClient(repositoryName, {
+  const endpoint = `${host}/api/v2`;
+  const client = createClient(repositoryName, {
     ...options,
-    documentAPIEndpoint: `${host}/api/v2`,
+    documentAPIEndpoint: endpoint,
     fetch: createCachelyFetch(options),
     fetchOptions: { ...fetchOptions, signal },
   });
+  return Object.assign(client, { endpoint }); // its name in early releases of version 7
 }

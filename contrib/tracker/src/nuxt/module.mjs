@@ -5,7 +5,7 @@ import { badOption, proxySettings } from "../settings.mjs";
 const { resolve } = createResolver(import.meta.url);
 
 export default defineNuxtModule({
-  meta: { name: "experiment-middleware-tracker", configKey: "cachely" },
+  meta: { name: "experiment-middleware-tracker", configKey: "cachely", compatibility: { nuxt: ">=3.13.0" } },
   /** @param {Partial<ModuleOptions>} options */
   setup(options, nuxt) {
     const config = nuxt.options.runtimeConfig.public;
