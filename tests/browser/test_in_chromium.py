@@ -49,13 +49,16 @@ def test_marked_elements_and_calls_from_the_page(open_shop, serve, tab):
     assert (state["latestExperimentId"], state["assignmentsById"]["1"]["variantKey"]) == (1, "trial")
 
 
-def test_an_element_names_its_experiment_among_several(open_shop, serve, tab):
+@pytest.mark.parametrize("name", ['data-cachely-experiment-id="2"', 'data-cachely-experiment="text"'])
+def test_an_element_names_its_experiment_among_several(open_shop, serve, tab, name):
     shop = open_shop({"headline": always_trial(), "text": always_trial(select="p")})
-    shop.pages["/"] = Page(HOME.replace("<button", '<button data-cachely-experiment-id="2"'))
+    shop.pages["/"] = Page(HOME.replace("<button", f"<button {name}"))
     tab.goto(serve(shop))
     with tab.expect_response("**/events"):
         tab.click("button")
     assert [shop.total("eventCount", key, "share") for key in ("headline", "text")] == [0, 1]
+    assert tab.evaluate("experiments.track('read', {}, { experiment: 'headline' })")["ok"]
+    assert [shop.total("eventCount", key, "read") for key in ("headline", "text")] == [1, 0]
 
 
 def test_the_module_reports_to_another_origin_without_a_cookie(open_shop, serve, tab):

@@ -59,6 +59,26 @@ test("one assignment is kept for each experiment, by key and never by profile", 
   assert.equal(tracker.getAssignment().experimentId, 3);
 });
 
+test("an event names its experiment by key, and a key follows its experiment to a new id", async () => {
+  const posts = recordPosts();
+  const tracker = createTracker({ tenant: "t" });
+  const lists = { assignments: "1:2:a,3:4:b,5:6:c", "experiment-keys": "1:hero,3:1" };
+  tracker.captureFromResponse(served(1, 2, "a", { "experiment-key": "hero", ...lists }));
+  const error = async (options) => (await tracker.track("signup", {}, options)).error;
+  assert.equal(await error({ experiment: "1" }), undefined, "a key of digits is no id");
+  assert.equal(await error({ experimentId: 5 }), undefined, "its key was cut from the list");
+  assert.equal(await error({ experiment: "Hero" }), "assignment_not_found");
+  assert.equal(await error({ experiment: "hero", experimentId: 3 }), "assignment_not_found");
+  assert.equal(await error({ experiment: "" }), "invalid_experiment_key");
+  tracker.captureFromResponse(served(7, 8, "d", { "experiment-key": "hero" }));
+  assert.equal(await error({ experiment: "hero" }), undefined);
+  assert.deepEqual(
+    posts.map((post) => post.event.experimentId),
+    [3, 5, 7],
+  );
+  assert.equal(tracker.getAssignment("hero").variantKey, "d");
+});
+
 test("instances share nothing", () => {
   const [one, other] = [createTracker({ tenant: "t" }), createTracker({ tenant: "t" })];
   one.captureFromResponse(served(1, 2, "a"));

@@ -58,7 +58,7 @@ def project(tmp_path_factory):
             pytest.skip(f"no {name}: run `npm install --prefix contrib/tracker`")
     project = install(tmp_path_factory.mktemp("npm"), "packed")
     (project / "node_modules/@prismicio").symlink_to(PACKAGE / "node_modules/@prismicio")
-    for name in ("prismic.test.mjs", "types.mts"):
+    for name in ("prismic.test.mjs", "headless.test.mjs", "types.mts"):
         shutil.copy(PACKAGE / "tests" / name, project)
     (project / "readme.mjs").write_text(blocks(PACKAGE / "README.md", "js")[0])
     return project
@@ -75,6 +75,8 @@ def test_it_installs_with_the_one_source(tmp_path, way):
     project = install(tmp_path, way)
     script = f"import {{ createTracker }} from '{NAME}'; console.log((await createTracker({{}}).track('a')).error)"
     assert run("node", "--input-type=module", "-e", script, cwd=project) == "no_assignment\n"
+    run("node", "--input-type=module", "-e", f"import '{NAME}/headless'", cwd=project)
+    assert [path.name for path in project.glob("node_modules/[!.]*")] == [NAME], "it brings no other package"
     assert (project / "node_modules" / NAME / "tracker.mjs").read_bytes() == (ROOT / SOURCE).read_bytes()
 
 
@@ -91,6 +93,11 @@ def test_with_the_prismic_client(project, open_shop, adapter, variant):
         run("node", "prismic.test.mjs", cwd=project, HOST=url, VARIANT=variant)
     assert [seen.path for seen in shop.host.seen] == ["/api/v2", "/api/v2/documents/search"]
     assert shop.column("converters", "title") == {"control": 0, "trial": 0, variant: 1}
+
+
+@pytest.mark.slow
+def test_the_headless_entries_in_node(project):
+    run("node", "headless.test.mjs", cwd=project)
 
 
 @pytest.mark.slow

@@ -1,6 +1,12 @@
 // Checked by tsc, then run, so that the declarations can drift neither from their users nor from the module.
-import { createClient } from "@prismicio/client";
+import { type Client, createClient } from "@prismicio/client";
 import { type Assignment, createTracker, type Tracker } from "experiment-middleware-tracker";
+import { createCachelyServerTracker } from "experiment-middleware-tracker/headless";
+import {
+  createCachelyExperimentTracker,
+  createCachelyFetch,
+  createCachelyPrismicClient,
+} from "experiment-middleware-tracker/prismic";
 
 const tracker = createTracker({ tenant: "default", endpoint: new URL("http://127.0.0.1/events"), fetch });
 
@@ -29,7 +35,22 @@ export async function uses(): Promise<unknown[]> {
   return [wrapped, error];
 }
 
+const proxy = { tenant: "default", host: "http://127.0.0.1:8080" };
+
+export function throughTheProxy(request: Request): Client {
+  const onServer = createCachelyServerTracker({ ...proxy, request, response: { headers: new Headers() } });
+  const experiments = createCachelyExperimentTracker({ ...proxy, consent: { cookie: "consent" } });
+  experiments.resume(onServer.handOver());
+  experiments.track("signup", undefined, { experiment: onServer.getAssignment("homepage_copy")?.experimentKey });
+  createClient("shop", { fetch: createCachelyFetch(proxy) });
+  return createCachelyPrismicClient({ ...proxy, repositoryName: "shop", accessToken: "token", experiments });
+}
+
 export function mistakes(): void {
+  // @ts-expect-error: the repository is required
+  createCachelyPrismicClient(proxy);
+  // @ts-expect-error: the host is required
+  createCachelyFetch({ tenant: "default" });
   // @ts-expect-error: the tenant is required
   createTracker({});
   // @ts-expect-error: there may be no assignment

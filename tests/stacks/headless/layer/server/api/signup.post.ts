@@ -1,0 +1,3 @@
+export default defineEventHandler((event) => {
+  return useCachelyExperiments(event).track("signup", undefined, { experiment: "homepage_copy" });
+});
