@@ -6,7 +6,7 @@ from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any, Self, Unpack
 
-from . import reporting
+from . import editor, reporting
 from .api import doctor, json_api, tracker
 from .api.app import Application
 from .catalog import declared
@@ -93,7 +93,9 @@ class Experiments:
             *json_api.routes(),
             *(reporting.routes() if pages else ()),
         ]
-        return Application(self.services, [*own, *self.plugins.routes(own)], mount)
+        # The editor's come last, as a plugin may have had one of their paths first.
+        routes = [*own, *self.plugins.routes(own), *editor.routes(self.settings.site_url, pages=pages)]
+        return Application(self.services, routes, mount)
 
     def standalone(self) -> Application:
         """The pages and the JSON API at the root, for `ASGIReporting` and `WSGIReporting`."""

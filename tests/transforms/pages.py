@@ -73,6 +73,7 @@ MARKUP = [
 EDITS = [
     *[{"text": text} for text in ["N", "N", "N", "", "\n<&>\xa0é", "</script></style>", ' a="b"']],
     *[{"html": markup} for markup in MARKUP],
+    *[{"text_node": number, "text": text} for number in (1, 2) for text in ["N", "<&>", ""]],
     *[{"remove": True}] * 9,
     *[{"attribute": name, "text": text} for name in ["class", "href", "Title", "type"] for text in ["a", "\"'&<"]],
     *[{"ai": "translate", "language": "de"}] * 3,

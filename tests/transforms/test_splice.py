@@ -38,6 +38,16 @@ def test_any_rules_give_lexbors_tree_on_any_page(seed):
     [
         ("<H1 class=a>x\r\n<b>y</b></H1 >", TEXT, "<H1 class=a>N</H1 >"),
         ("<p class=a>one<p>two<div>x</div>", TEXT, "<p class=a>N<p>two<div>x</div>"),
+        (
+            "<a class=a><SVG viewBox='0 0 1 1'><path/></SVG> Buy\n</a>",
+            {"text_node": 1, "text": "<Go>"},
+            '<a class=a><svg viewBox="0 0 1 1"><path></path></svg> &lt;Go&gt;\n</a>',
+        ),
+        (
+            "<p class=a>Read <a href=/t>the terms</a> <!-- c --> first.</p>",
+            {"text_node": 2, "text": "today."},
+            '<p class=a>Read <a href="/t">the terms</a> <!-- c --> today.</p>',
+        ),
         ("<ol><li>0<li class=a>1<li>2</ol>", REMOVE, "<ol><li>0<li>2</ol>"),
         ("<table><tr><td class=a>1<td>2</table>", TEXT, "<table><tr><td class=a>N<td>2</table>"),
         ("<table><tr class=a><td>1</tr>\n<tr><td>2</table>", REMOVE, "<table><tbody>\n<tr><td>2</table>"),

@@ -76,6 +76,7 @@ class Keys:
         self.preview = TokenSigner(secrets, "preview")
         self.session = TokenSigner(secrets, "session")
         self.sign_in = TokenSigner(secrets, "sign-in")
+        self.editor = TokenSigner(secrets, "editor")
         self.form = TokenSigner(secrets, "form")
         self.shown = TokenSigner(secrets, "shown")
         self.deferred = TokenSigner(secrets, "deferred")

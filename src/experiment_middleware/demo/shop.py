@@ -50,6 +50,7 @@ class Shop:
                 Route("/coffee/{slug}/buy", self.buy, methods=["POST"]),
                 Route("/thanks", self.thanks),
                 Route("/results", self.results),
+                Route("/edit", self.edit),
                 Route("/new-visitor", self.new_visitor, methods=["POST"]),
                 Mount("/static", StaticFiles(directory=HERE / "static")),
             ]
@@ -76,6 +77,9 @@ class Shop:
 
     def results(self, request: Request) -> Response:
         return RedirectResponse(self.sign_in_path(), 303)
+
+    def edit(self, request: Request) -> Response:
+        return RedirectResponse(f"{self.sign_in_path()}&then=/editor", 303)
 
     def sign_in_path(self) -> str:
         services = self._experiments.services

@@ -57,7 +57,7 @@ def create(screen: Screen) -> Response:
     initial |= {f"variants_{row}_weight": 1 for row in range(NEW_VARIANTS)}
     intro = "It stays a draft until you start it."
     return Form("New experiment", "Create draft", sections, "/", intro, initial=initial, field_of=field_of).run(
-        screen, submit
+        screen, submit, "experiment_new.html"
     )
 
 

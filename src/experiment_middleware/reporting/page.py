@@ -91,7 +91,7 @@ class Screen:
         self.reader.remember_browser(response)
         return response
 
-    def go(self, path: str, done: str | None = None, **query: str) -> Response:
+    def go(self, path: str, /, done: str | None = None, **query: str) -> Response:
         """`done` names a notice. Only names travel in the URL, so a link cannot put words on the page."""
         parameters = urlencode({**query, **({"done": done} if done else {})})
         return Response(

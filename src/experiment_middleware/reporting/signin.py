@@ -24,7 +24,7 @@ def sign_in_path(services: Services, who: Principal) -> str:
 
 def sign_in(screen: Screen) -> Response:
     access, link = screen.services.access, screen.query.get("link")
-    then = screen.typed.get("then", "") if screen.posted else ""
+    then = (screen.typed if screen.posted else screen.query).get("then", "")
     if not (screen.posted or link):
         return screen.render("sign_in.html", error=None, then="")
     try:

@@ -10,6 +10,7 @@ from ..model.plugin import hookimpl
 from .ai import OPTIONS, AIEdit, read_task
 from .edits import Remove, SetAttribute, SetMarkup, SetText
 from .protocol import REMOVE, Edit, RuleKind
+from .text_nodes import SetTextNode
 
 Rule = Mapping[str, Any]
 
@@ -29,7 +30,17 @@ def _check_remove(rule: Rule) -> None:
 
 def _html_text(rule: Rule) -> Edit:
     text = _string(rule, "text")
+    if "text_node" in rule:
+        return SetTextNode(_text_node(rule), text)
     return SetAttribute(_attribute(rule), text) if "attribute" in rule else SetText(text)
+
+
+def _text_node(rule: Rule) -> int:
+    if "attribute" in rule:
+        raise InvalidInput("does not go with `attribute`; remove one", "text_node")
+    if type(number := rule["text_node"]) is not int or number < 1:
+        raise InvalidInput("must be a whole number from 1", "text_node")
+    return number
 
 
 def _attribute(rule: Rule) -> str:
@@ -69,7 +80,7 @@ def _json_ai(rule: Rule) -> Edit:
 def experiments_rule_kinds() -> list[RuleKind]:
     ai_options = tuple(OPTIONS.values())
     return [
-        RuleKind("text", "html", _html_text, options=("attribute",)),
+        RuleKind("text", "html", _html_text, options=("attribute", "text_node")),
         RuleKind("html", "html", _html_markup),
         RuleKind("remove", "html", _html_remove),
         RuleKind("ai", "html", _html_ai, options=(*ai_options, "attribute")),

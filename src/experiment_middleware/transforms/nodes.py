@@ -1,4 +1,4 @@
-"""The little that an `ai` rule reads of a node, from either parser."""
+"""The little that an `ai` or `text_node` rule reads of a node, from either parser."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Protocol

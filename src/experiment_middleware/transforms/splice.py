@@ -16,11 +16,13 @@ from .replaced import collecting
 from .selectors import Selector, analyse
 from .source import CannotSplice, Source, Splice
 from .spans import Span, locate
+from .text_nodes import SetTextNode
 from .tree import HTMLRule
 from .waits import Waits
 from .writing import splice_for
 
-_BUILT_IN = Change | AIEdit
+_READING = AIEdit | SetTextNode  # their change depends on what the element holds
+_BUILT_IN = Change | _READING
 
 
 def splice(body: bytes, charset: Charset, rules: Sequence[HTMLRule]) -> tuple[bytes | None, bool]:
@@ -90,7 +92,7 @@ class _Batch:
                 return index
             self.matched = self.matched or bool(matches)
             self._source.is_sure &= len(spans) == len(matches)
-            self._apply(selector, spans if isinstance(edit, (SetAttribute, AIEdit)) else _outer(spans), edit)
+            self._apply(selector, spans if isinstance(edit, SetAttribute | _READING) else _outer(spans), edit)
         return len(rules)
 
     def _could_see_changes(self, selector: Selector) -> bool:
@@ -116,7 +118,7 @@ class _Batch:
 
     def _apply(self, selector: str, spans: list[Span], edit: Edit) -> None:
         """Inner matches first, as on Lexbor's tree: an `ai` rule reads what it has made of them."""
-        nested = isinstance(edit, AIEdit) and any(outer.end > inner.start for outer, inner in pairwise(spans))
+        nested = isinstance(edit, _READING) and any(outer.end > inner.start for outer, inner in pairwise(spans))
         made, replaced = [], collecting.get()
         for span in reversed(spans):
             if (change := self._change(edit, span.element)) is None:
@@ -134,7 +136,7 @@ class _Batch:
         self.splices = self._outermost([*self.splices, *made])
 
     def _change(self, edit: Edit, element: Element) -> Change | None:
-        change = self._waits.run(edit.change, self._source.view(element)) if isinstance(edit, AIEdit) else edit
+        change = self._waits.run(edit.change, self._source.view(element)) if isinstance(edit, _READING) else edit
         return change if isinstance(change, Change) else None
 
     def _note(self, span: Span, change: Change, piece: Splice) -> None:

@@ -1,0 +1,207 @@
+// The draft, the page that it is tried on, and the server's preview of the two. The panel follows its "change" events.
+import { textEdits, withEdit } from "./changes.js";
+import { shortened } from "./dom.js";
+import { CLICKABLE, numberOf } from "./elements.js";
+import { History } from "./history.js";
+import { listenToFrame } from "./input.js";
+import { ask, setup } from "./server.js";
+import { decoded, fetchPage, pathOf } from "./site.js";
+import { Stage } from "./stage.js";
+
+/** @typedef {import("./types").Draft} Draft */
+/** @typedef {import("./types").Page} Page */
+
+const MAX_LINKS = 400;
+
+export class Editor extends EventTarget {
+  stored = setup.state;
+  history = new History(setup.state.draft);
+  problem = "";
+  /** @type {Page | null} */ page = null;
+  /** The same page, for someone who is not signed in. @type {Page | null} */ publicPage = null;
+  /** @type {Page[]} */ others = [];
+  /** @type {import("./types").Preview | null} */ preview = null;
+  /** @type {Promise<unknown>} */ #previewing = Promise.resolve();
+  /** The element that each selector of a stored rule was last seen to mean. @type {Map<unknown, number>} */
+  #targets = new Map();
+
+  constructor() {
+    super();
+    const { variants } = this.draft;
+    const named = variants.findIndex(({ key }) => key === setup.variant);
+    this.index =
+      named < 0
+        ? Math.max(
+            0,
+            variants.findIndex(({ isControl }) => !isControl),
+          )
+        : named;
+    this.stage = new Stage(
+      (window) => listenToFrame(this, window),
+      (typed) => this.editTexts(typed),
+    );
+    this.stage.addEventListener("change", () => this.changed());
+  }
+
+  get draft() {
+    return this.history.current;
+  }
+
+  get variant() {
+    return this.draft.variants[this.index];
+  }
+
+  /** The control is changed only by someone who came to change it. */
+  get isLocked() {
+    const { isControl, changes, key, otherPage } = this.variant;
+    return Boolean(otherPage || (isControl && !changes.length && key !== setup.variant));
+  }
+
+  changed() {
+    this.dispatchEvent(new Event("change"));
+  }
+
+  /** Shows what goes wrong. @param {() => unknown} action */
+  async attempt(action) {
+    this.problem = "";
+    try {
+      await action();
+    } catch (error) {
+      this.problem = /** @type {Error} */ (error).message;
+    }
+    this.changed();
+  }
+
+  /** @param {string} path */
+  async open(path) {
+    const [page, publicPage] = await Promise.all([fetchPage(path), fetchPage(path, "omit").catch(() => null)]);
+    await this.#previewing.catch(() => {});
+    const follows = !this.stored.draft.id && !this.draft.variants.some(({ changes }) => changes.length);
+    // Numbers mean something only on their own page. The selectors stay.
+    const variants = this.draft.variants.map((variant) => ({
+      ...variant,
+      changes: variant.changes.map((change) => ({ ...change, element: null })),
+    }));
+    const draft = { ...this.draft, goalElement: null, variants };
+    if (follows) {
+      draft.route = [decoded(page.path).replaceAll("*", "%2A").replaceAll("{", "%7B").replaceAll("<", "%3C")];
+      draft.name = page.path === "/" ? "Home page" : shortened(`Page ${decoded(page.path)}`, 100);
+    }
+    this.history = new History(draft);
+    this.page = page;
+    this.publicPage = publicPage?.path === page.path ? publicPage : null;
+    this.others = this.others.filter((other) => other.path !== page.path);
+    await this.settle(true);
+  }
+
+  /** Resolves when the server has checked the draft as it is now. */
+  async settle(again = false) {
+    this.stage.endTyping();
+    if (again) this.#previewing = this.#askPreview();
+    for (let awaited = null; awaited !== this.#previewing; ) {
+      awaited = this.#previewing;
+      await awaited.catch(() => {});
+    }
+    await this.#previewing;
+  }
+
+  refresh() {
+    this.index = Math.min(this.index, this.draft.variants.length - 1);
+    this.#previewing = this.#askPreview();
+    this.attempt(() => this.#previewing);
+    this.changed();
+  }
+
+  async #askPreview() {
+    const { draft, index, page, publicPage, others } = this;
+    if (!page) return;
+    /** @type {import("./types").Preview} */
+    const preview = await ask("preview", {
+      draft,
+      variant: index,
+      page: page.sent,
+      path: decoded(page.path),
+      others: [...others.map(({ sent }) => sent), ...(publicPage ? [{ ...publicPage.sent, isSamePage: true }] : [])],
+      paths: [decoded(page.path), ...this.#linkedPaths()],
+    });
+    if (draft !== this.draft || index !== this.index || page !== this.page) return;
+    this.history.current = preview.draft;
+    this.preview = preview;
+    this.#targets = new Map(
+      preview.changes.flatMap(({ change, elements }) =>
+        elements.length === 1 ? [[change.rule.select, elements[0]]] : [],
+      ),
+    );
+    this.stage.goal = preview.goal?.elements[index][0];
+    this.stage.show(preview.html, page).catch((error) => this.attempt(() => Promise.reject(error)));
+  }
+
+  #linkedPaths() {
+    const links = [...(this.stage.frame?.document?.links ?? [])].filter(({ href }) => URL.canParse(href));
+    const paths = links.flatMap(({ href }) => pathOf(new URL(href)) ?? []);
+    return [...new Set(paths.map(decoded))].slice(0, MAX_LINKS);
+  }
+
+  /** @param {Partial<Draft>} fields */
+  update(fields) {
+    this.history.push({ ...this.draft, ...fields });
+    this.refresh();
+  }
+
+  /** @param {Partial<import("./types").Variant>} fields */
+  updateVariant(fields) {
+    this.update({ variants: this.draft.variants.with(this.index, { ...this.variant, ...fields }) });
+  }
+
+  /** As one step of the history. @param {import("./changes.js").Edit[]} edits */
+  edit(edits) {
+    /** @param {import("./types").Change} change */
+    const targetOf = ({ element, rule }) => element ?? this.#targets.get(rule.select);
+    try {
+      const changes = edits.reduce((sofar, edit) => withEdit(sofar, edit, targetOf), this.variant.changes);
+      if (!this.isLocked) this.updateVariant({ changes });
+    } catch (error) {
+      this.refresh();
+      this.problem = /** @type {Error} */ (error).message;
+    }
+  }
+
+  /** @param {Parameters<typeof textEdits>[0]} typed */
+  editTexts(typed) {
+    this.stage.forget();
+    this.edit(textEdits(typed));
+  }
+
+  hide() {
+    const { source } = this.stage;
+    if (source && !source.matches("body")) this.edit([{ element: numberOf(source), rule: { remove: true } }]);
+  }
+
+  /** A click on a button's icon is a click on the button. */
+  pickGoal() {
+    const { stage } = this;
+    stage.select(stage.selected?.closest(CLICKABLE) ?? stage.selected);
+    if (!stage.source) return;
+    stage.setMode("select");
+    this.update({ goalElement: numberOf(stage.source), goalClick: null });
+  }
+
+  /** @param {number} by */
+  step(by) {
+    this.stage.endTyping();
+    const before = this.draft.variants;
+    this.history.step(by);
+    const differs = this.draft.variants.findIndex((variant, at) => rulesOf(variant) !== rulesOf(before[at]));
+    if (differs >= 0) this.index = differs; // so that what is undone is seen
+    this.refresh();
+  }
+
+  /** @param {number} index */
+  showVariant(index) {
+    this.index = index;
+    this.refresh();
+  }
+}
+
+/** @param {import("./types").Variant | undefined} variant */
+const rulesOf = (variant) => JSON.stringify(variant?.changes.map(({ rule }) => ({ ...rule, select: undefined })));

@@ -1,0 +1,35 @@
+"""A `text` rule with `text_node`: it changes one of an element's own texts, and keeps the icons and links beside it."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from .edits import SetMarkup, SetText
+from .markup import escape
+from .nodes import LexborView, NodeView
+
+if TYPE_CHECKING:
+    from selectolax.lexbor import LexborNode
+
+SPACE = " \t\n\f\r"
+
+
+@dataclass(frozen=True, slots=True)
+class SetTextNode:
+    number: int  # from 1, among those that are not only space
+    text: str
+
+    def __call__(self, node: "LexborNode") -> None:
+        if change := self.change(LexborView(node)):
+            change(node)
+
+    def change(self, element: NodeView) -> SetText | SetMarkup | None:
+        """Space at the ends stays, as it parts the text from its neighbours."""
+        children = element.children()
+        texts = [(at, child) for at, child in enumerate(children) if isinstance(child, str) and child.strip(SPACE)]
+        if len(texts) < self.number:
+            return None
+        at, old = texts[self.number - 1]
+        children[at] = new = old[: len(old) - len(old.lstrip(SPACE))] + self.text + old[len(old.rstrip(SPACE)) :]
+        if len(children) == 1:
+            return SetText(new)
+        return SetMarkup("".join(escape(child) if isinstance(child, str) else child.html() for child in children))
