@@ -1,7 +1,7 @@
 """The editor's selectors on sites that others wrote: python -m tests.benchmarks.editor
 
 Each page is opened in the editor, through the proxy, in Chromium, which says what is visible. Every visible element
-with a text of its own then gets its selector, and that is tried on the host's HTML by both of our parsers.
+with a text of its own then gets its selector, and that is tried on the host's HTML by the code that rewrites it for visitors.
 """
 
 import shutil
@@ -16,13 +16,14 @@ from io import StringIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import turbohtml
 from playwright.sync_api import TimeoutError as PlaywrightTimeout
 from selectolax.lexbor import LexborHTMLParser
 
 from experiment_middleware.editor.document import Document
 from experiment_middleware.editor.features import NUMBER
 from experiment_middleware.editor.preview import Preview
+from experiment_middleware.transforms.edits import SetAttribute
+from experiment_middleware.transforms.rules import Transform
 from tests.stacks.harness import Stack
 from tests.support.chromium import launched
 from tests.support.processes import eventually
@@ -125,6 +126,12 @@ def selected(tree, selector):
     return {node.attributes.get(NUMBER) for node in tree.css(selector)}
 
 
+def rewritten(page, selector):
+    """The numbers of the elements that a rule with it changes."""
+    marked = page.rewritten(Transform(html=((selector, SetAttribute("data-hit", "1")),)))
+    return [str(number) for number in marked.numbers("[data-hit]")]
+
+
 def with_paragraph(tree, selector, number, beside, side):
     """Whether the selector still picks that element alone."""
     getattr(beside, f"insert_{side}")(LexborHTMLParser("<p data-new>Added</p>").css_first("p"))
@@ -137,12 +144,10 @@ def with_paragraph(tree, selector, number, beside, side):
 
 def measure(page, numbers):
     preview, counts = Preview(page, [], None), Counter(elements=len(numbers), scripted=numbers.count(0))
-    tree, located = LexborHTMLParser(preview.original.text), turbohtml.parse(preview.original.text)
+    tree = LexborHTMLParser(preview.original.text)
     for number in map(str, filter(None, numbers)):
         selector = preview.selector(int(number), preview.original)
-        if selected(tree, selector) != {number} or [item.attrs[NUMBER] for item in located.select(selector)] != [
-            number
-        ]:
+        if rewritten(preview.original, selector) != [number]:
             continue
         # Next to the element, and next to each of its ancestors, wherever a paragraph may stand.
         places, node = [], tree.css_first(f'[{NUMBER}="{number}"]')

@@ -17,6 +17,7 @@ export class Editor extends EventTarget {
   stored = setup.state;
   history = new History(setup.state.draft);
   problem = "";
+  #unanswered = 0;
   /** @type {Page | null} */ page = null;
   /** The same page, for someone who is not signed in. @type {Page | null} */ publicPage = null;
   /** @type {Page[]} */ others = [];
@@ -55,6 +56,11 @@ export class Editor extends EventTarget {
   get isLocked() {
     const { isControl, changes, key, otherPage } = this.variant;
     return Boolean(otherPage || (isControl && !changes.length && key !== setup.variant));
+  }
+
+  /** Whether the frame has yet to catch up with the draft. */
+  get isBusy() {
+    return this.#unanswered > 0 || this.stage.isLoading;
   }
 
   changed() {
@@ -115,6 +121,7 @@ export class Editor extends EventTarget {
   async #askPreview() {
     const { draft, index, page, publicPage, others } = this;
     if (!page) return;
+    this.#unanswered += 1;
     /** @type {import("./types").Preview} */
     const preview = await ask("preview", {
       draft,
@@ -123,7 +130,7 @@ export class Editor extends EventTarget {
       path: decoded(page.path),
       others: [...others.map(({ sent }) => sent), ...(publicPage ? [{ ...publicPage.sent, isSamePage: true }] : [])],
       paths: [decoded(page.path), ...this.#linkedPaths()],
-    });
+    }).finally(() => (this.#unanswered -= 1));
     if (draft !== this.draft || index !== this.index || page !== this.page) return;
     this.history.current = preview.draft;
     this.preview = preview;

@@ -83,7 +83,4 @@ function keepOutOfCounts(window) {
     if (resolved(given[1]).origin === location.origin) this.setRequestHeader(setup.header, "1");
   };
   navigator.sendBeacon = () => true;
-  /** @type {any} */ (window).navigation?.addEventListener("navigate", (/** @type {any} */ event) => {
-    if (!event.destination.sameDocument) event.preventDefault();
-  });
 }

@@ -30,10 +30,8 @@ export function changesPanel(editor) {
 
   return () => {
     const { draft, preview, page } = editor;
-    const isCurrent = preview?.draft === draft && preview.changes.length === editor.variant.changes.length;
     part("stage").classList.toggle("picking", stage.mode === "goal");
     part("pick-goal").ariaPressed = String(stage.mode === "goal");
-    part("changes").ariaBusy = String(!isCurrent);
     setValue("goal-route", draft.goalRoute.join(", "));
     if (!preview || !page) return;
     fill(
@@ -87,7 +85,7 @@ function changeItem(editor, checked, index) {
     editor.preview?.rivals.filter(({ elements }) => elements.some((n) => checked.elements.includes(n))) ?? [];
   const reveal = () => stage.reveal(byNumber(stage.frame?.document, editor.preview?.changes[index]?.elements[0]));
   const drop = () => {
-    if (editor.preview?.draft !== editor.draft) return; // the list is about to change
+    if (editor.preview?.changes[index]?.change.rule.select !== editor.variant.changes[index]?.rule.select) return; // the list is about to change
     editor.updateVariant({ changes: editor.variant.changes.toSpliced(index, 1) });
   };
   return make(

@@ -30,6 +30,10 @@ export class Stage extends EventTarget {
     setInterval(() => this.drawOutlines(), REDRAW_EVERY);
   }
 
+  get isLoading() {
+    return !this.frame || (this.#latest !== null && this.#latest !== this.frame);
+  }
+
   /** The selected element as the server has it. Null if a script made or copied it. */
   get source() {
     const number = this.selected && numberOf(this.selected);

@@ -1,5 +1,5 @@
 // The address, the width, and undo.
-import { control, onClick, part, setValue } from "./dom.js";
+import { control, fill, onClick, part, setValue } from "./dom.js";
 import { decoded } from "./site.js";
 
 /** @param {import("./editor.js").Editor} editor */
@@ -24,8 +24,9 @@ export function toolbar(editor) {
     part("interact").ariaPressed = String(stage.mode === "use");
     control("undo").disabled = !editor.history.canStep(-1);
     control("redo").disabled = !editor.history.canStep(1);
+    part("stage").ariaBusy = String(editor.isBusy);
     part("panel").hidden = !stage.frame;
     part("cover").hidden = Boolean(stage.frame);
-    part("cover").textContent = problem || "Opening the page…";
+    fill("cover", stage.frame ? [] : [problem || "Opening the page…"]);
   };
 }

@@ -1,0 +1,57 @@
+"""The visual editor in a browser, as a person uses it."""
+
+from playwright.sync_api import expect
+
+from .shop import ADMIN_KEY
+
+expect.set_options(timeout=30_000)
+
+
+class EditorTab:
+    def __init__(self, tab):
+        self.tab, self.page = tab, tab.frame_locator("#sheet iframe:not(.loading)")
+
+    @classmethod
+    def opened(cls, tab, pages_url, path="/"):
+        tab.goto(f"{pages_url}/new")
+        tab.get_by_label("Your key").fill(ADMIN_KEY)
+        tab.keyboard.press("Enter")
+        return cls(tab).open(path)
+
+    def open(self, path):
+        self.tab.get_by_label("Page to open").fill(path)
+        self.press("Open the editor")
+        return self
+
+    def press(self, name):
+        self.tab.get_by_role("button", name=name, exact=True).click()
+
+    def settle(self):
+        """Until the server's rewrite of the last change is the page that shows."""
+        expect(self.tab.locator("#stage")).to_have_attribute("aria-busy", "false")
+
+    def select(self, selector, **options):
+        self.settle()
+        self.page.locator(selector).click(**options)
+
+    def retype(self, selector, text, **options):
+        self.select(selector, **options)
+        self.tab.keyboard.type(text)
+        self.tab.keyboard.press("Enter")
+        self.settle()
+
+    def fill(self, label, value):
+        field = self.tab.get_by_label(label, exact=True)
+        field.fill(value)
+        field.blur()
+        self.settle()
+
+    def says(self, words):
+        expect(self.tab.get_by_text(words).first).to_be_visible()
+
+    def shows(self, selector, text):
+        expect(self.page.locator(selector)).to_have_text(text)
+
+    def start(self):
+        self.press("Start")
+        self.says("Running.")
