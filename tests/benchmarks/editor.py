@@ -162,8 +162,10 @@ def measure(page, numbers):
 
 
 def row(name, counts):
-    shares = (counts[key] / counts["elements"] for key in ("scripted", "exact", "before", "after", "positional"))
-    print(f"{name:16}{counts['elements']:9}", *(f"{share:11.1%}" for share in shares), flush=True)
+    """The shares are of what the host sent: no selector reaches what a script makes."""
+    sent = counts["elements"] - counts["scripted"]
+    shares = (counts[key] / sent for key in ("exact", "before", "after", "positional"))
+    print(f"{name:16}{counts['scripted']:11}{sent:11}", *(f"{share:10.1%}" for share in shares))
 
 
 def main():
@@ -177,7 +179,7 @@ def main():
                 for name, paths in sites.items():
                     rows[name] = sum((measure(*opened(tab, url, path)) for path in paths), Counter())
                     total += rows[name]
-    print(f"{'':16} elements", *(f"{name:>11}" for name in ("by script", "exact", "p above", "p below", "positional")))
+    print(" " * 16, *(f"{name:>10}" for name in ("by script", "sent", "exact", "p above", "p below", "positional")))
     for name, counts in (rows | {"All": total}).items():
         row(name, counts)
 

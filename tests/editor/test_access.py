@@ -5,12 +5,14 @@ from urllib.parse import urlencode
 
 import pytest
 import time_machine
+import webtest
 
+from experiment_middleware import WSGIReporting
 from experiment_middleware.extension import Principal
 from tests.support.clients import PAGE
 from tests.support.editor import Editing
 from tests.support.reader import Reader, tree, values
-from tests.support.shop import always_trial
+from tests.support.shop import ADMIN_KEY, always_trial
 
 ACTIONS = ("preview", "save", "start", "toml", "wordings", "counts")
 SITE = "https://www.shop.example"
@@ -72,6 +74,11 @@ def test_a_wildcard_route_asks_for_a_page(shop, reader):
     fields = values(tree(asking).css_first("main form"))
     assert fields["path"] == "/blog/"
     assert "data-setup" in reader.get(f"/editor/open?{urlencode(fields | {'path': '/blog/one'})}").text
+
+
+def test_pages_served_alone_ask_for_the_sites_address(open_experiments):
+    pages = webtest.TestApp(WSGIReporting(open_experiments(admin_key=ADMIN_KEY)))
+    assert "EXPERIMENTS_SITE_URL" in pages.get("/editor/open?path=/", headers={"x-api-key": ADMIN_KEY}, status=409)
 
 
 @pytest.fixture

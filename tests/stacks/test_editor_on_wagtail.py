@@ -1,5 +1,7 @@
 """Someone who knows no CSS takes a stock Wagtail site from signing in to its first counted visitor."""
 
+import time
+
 from playwright.sync_api import expect
 
 from tests.stacks.django_project import FILES, add, new_project, results
@@ -9,6 +11,7 @@ from tests.support.editor_tab import EditorTab
 from tests.support.processes import ROOT
 
 USER = "from django.contrib.auth.models import User; User.objects.create_superuser('ann', password='secret')"
+DEADLINE = 120
 HEADLINE, BUTTON = "Your site is ready to hatch", "Start writing"
 
 
@@ -33,7 +36,7 @@ def test_from_signing_in_to_the_first_visitor(tmp_path, chromium):  # noqa: F811
     stack.run("python manage.py migrate")
     stack.run(f'python manage.py shell -c "{USER}"')
     with stack.serving("python manage.py runserver --noreload {port}") as server, chromium.new_context() as context:
-        tab = context.new_page()
+        tab, began = context.new_page(), time.monotonic()
         tab.goto(f"{server.url}/admin/")
         tab.get_by_label("Username").fill("ann")
         tab.get_by_label("Password").first.fill("secret")
@@ -54,8 +57,9 @@ def test_from_signing_in_to_the_first_visitor(tmp_path, chromium):  # noqa: F811
         popup.value.close()
         editor.start()
         editor.says("Waiting for the first visitor")
-        tab.screenshot(path="/tmp/w1.png")
 
         visitors = visit_until_changed(chromium, server.url)
         editor.says(f"{visitors} visitor{'s' * (visitors > 1)} so far, and 1 reached the goal")
+        print(f"The walk took {(seconds := time.monotonic() - began):.0f} s")
+    assert seconds < DEADLINE
     assert results(stack, "home-page") == (visitors, 1)

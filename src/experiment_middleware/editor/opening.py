@@ -7,7 +7,7 @@ from urllib.parse import quote, urlencode, urlsplit
 from werkzeug.wrappers import Response
 
 from ..api.call import Call, Route
-from ..model.errors import Unauthorized
+from ..model.errors import Conflict, Unauthorized
 from ..model.route_syntax import fixed_start, readings
 from ..reporting.page import HEADERS, Page, Screen
 from .access import TICKET_SECONDS, Guest, admit, issue, redeem, site_elsewhere
@@ -21,6 +21,8 @@ def _wanted(given: Mapping[str, str]) -> dict[str, str]:
 
 
 def open_editor(screen: Screen) -> Response:
+    if not (screen.call.base or screen.services.settings.site_url):
+        raise Conflict("these pages are served apart from the site, where the editor runs; set EXPERIMENTS_SITE_URL")
     wanted = _wanted(screen.query)
     if "path" not in wanted:
         route = screen.services.management.get(screen.who, wanted["experiment"]).route if "experiment" in wanted else ()
