@@ -7,7 +7,10 @@ import sqlite3
 import subprocess
 import sys
 import threading
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from urllib.request import ProxyHandler, build_opener
@@ -58,23 +61,43 @@ def check_migrations(folder: Path) -> None:
         assert connection.execute("SELECT version_num FROM xm_version").fetchall() == [(HEAD,)]
 
 
-def check_demo(folder: Path) -> None:
-    command = [Path(sys.executable).with_name("experiment-middleware"), "demo", "--port", "0"]
-    with subprocess.Popen(command, env=os.environ | {"TMPDIR": str(folder)}, stdout=subprocess.PIPE, text=True) as demo:
-        watchdog = threading.Timer(120, demo.kill)
+@contextmanager
+def running(folder: Path, *arguments: str) -> Iterator[str]:
+    command = [Path(sys.executable).with_name("experiment-middleware"), *arguments, "--port", "0"]
+    environment = os.environ | {"TMPDIR": str(folder)}
+    with subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.PIPE, text=True) as server:
+        watchdog = threading.Timer(120, server.kill)
         watchdog.start()
         try:
-            url = re.search(r"http://127\.0\.0\.1:\d+/", demo.stdout.readline())
-            assert url, "the demo did not start"
-            check_pages(url[0])
-            check_migrations(folder)
+            url = re.search(r"http://127\.0\.0\.1:\d+/", server.stdout.readline())
+            assert url, f"{arguments[0]} did not start"
+            yield url[0]
         finally:
-            demo.send_signal(signal.SIGTERM)
-            demo.wait()
+            server.send_signal(signal.SIGTERM)
+            server.wait()
             watchdog.cancel()
+
+
+def check_demo(folder: Path) -> None:
+    with running(folder, "demo") as url:
+        check_pages(url)
+        check_migrations(folder)
+
+
+def check_proxy(folder: Path) -> None:
+    experiment = 'route = "/"\nselect = "h1"\nvariants = [{ key = "a", weight = 0 }, { key = "b", content = "New" }]'
+    (folder / "experiments.toml").write_text(f"[experiments.headline]\n{experiment}")
+    (folder / "index.html").write_text("<h1>Old</h1>")
+    with HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=folder)) as site:
+        threading.Thread(target=site.handle_request, daemon=True).start()
+        with (
+            running(folder, "proxy", "--upstream", f"http://127.0.0.1:{site.server_port}") as url,
+            build_opener(ProxyHandler({})).open(url, timeout=30) as answer,
+        ):
+            assert b"<h1>New</h1>" in answer.read(), "the proxy does not serve the variant"
 
 
 if __name__ == "__main__":
     check_import()
     with TemporaryDirectory() as name:
-        check_demo(Path(name))
+        (check_proxy if sys.argv[1:] == ["proxy"] else check_demo)(Path(name))
