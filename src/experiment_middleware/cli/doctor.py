@@ -16,7 +16,7 @@ _HEADER = re.compile(r"([A-Za-z0-9_-]+):\s*([ -~]*)")
 
 @click.command()
 @click.argument("url")
-@click.option("--path", "paths", multiple=True, help="A page to try for a route with a wildcard. May be repeated.")
+@click.option("--path", "paths", multiple=True, help="A page to try, with any query that it needs. Repeatable.")
 @click.option("--header", "-H", "headers", multiple=True, help='For a site behind a login: "Cookie: session=...".')
 @click.option("--timeout", type=click.FloatRange(0.1, 600), default=15, show_default=True, help="Seconds for a page.")
 @with_session()

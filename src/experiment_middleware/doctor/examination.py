@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 from ..assignment.request import without_root
 from ..catalog.documents import Documents
@@ -87,7 +87,9 @@ class Examination:
     def _sample(self, given: str) -> str:
         """It may have been pasted from the address bar."""
         path = "/" + unquote(given.removeprefix(self._site.client.origin).partition("?")[0]).lstrip("/")
-        return path if self._is_routed(path) else without_root(path, unquote(self._site.prefix))
+        path = path if self._is_routed(path) else without_root(path, unquote(self._site.prefix))
+        self._site.queries[self._site.target(path)] = quote(given.partition("#")[0].partition("?")[2], "%&=+")
+        return path
 
     def _routes(self) -> list[str]:
         experiments = [plan.experiment for plan in self._running]

@@ -59,6 +59,8 @@ class Routes:
     def check_page(self, evidence: Evidence, route: str, path: str, answer: Answer) -> Check:
         if answer.is_page:
             return passed("route", f"`{path}` gives a page.")
+        if answer.status in (400, 422) and answer.head.media() == "json":
+            return warned("route", causes.NEEDS_QUERY.told(route=path, status=answer.status))
         why = self._miss(route, path, answer)
         if why.cause is causes.NEAR_PATH and why.detail in evidence.experiment.route:
             return passed("route", f"`{path}` leads to `{why.detail}`, which is listed too.")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from urllib.parse import quote, unquote, urljoin, urlsplit
 
 from ..assignment.signing import Keys
-from ..visitors.preview import PREVIEW_PARAMETER
+from ..visitors.preview import PREVIEW_PARAMETER, with_parameter
 from ..visitors.probe import HEADER, Probe, Seen
 from .client import Answer, Client, SafeMethod
 
@@ -21,6 +21,7 @@ class LiveSite:
         self.client = client
         self.keys = keys
         self.prefix = client.first_path.rstrip("/")  # quoted, as browsers have it
+        self.queries: dict[str, str] = {}  # that a target is asked with
 
     def settle_prefix(self, asked: str, seen: Seen) -> None:
         """The URL may have named a page, and not only the prefix."""
@@ -52,12 +53,15 @@ class LiveSite:
     ) -> Probed:
         """Each has an address of its own, so a cache that keeps it shows it to no visitor."""
         probe = (probe or Probe())._replace(nonce=secrets.token_hex(8))
-        target = f"{target}?{PREVIEW_PARAMETER}={probe.token(self.keys)}"
+        target = with_parameter(self._with_query(target), f"{PREVIEW_PARAMETER}={probe.token(self.keys)}")
         answer = self.client.ask(target, {HEADER: "1", **(headers or {})}, method, source)
         seen = Seen.read(answer.header(HEADER))
         return Probed(answer, seen if seen and seen.nonce in ("", probe.nonce) else None)
 
     def visit(self, target: str, headers: Mapping[str, str]) -> Probed:
         """At the very address that visitors use."""
-        answer = self.client.ask(target, {HEADER: "1", **headers})
+        answer = self.client.ask(self._with_query(target), {HEADER: "1", **headers})
         return Probed(answer, Seen.read(answer.header(HEADER)))
+
+    def _with_query(self, target: str) -> str:
+        return f"{target}?{query}" if (query := self.queries.get(target)) else target

@@ -270,6 +270,12 @@ NO_SAMPLE = Cause(
     "`{route}` has a wildcard, and no link on the first page matches it.",
     "Name one of its pages with `--path`.",
 )
+NEEDS_QUERY = Cause(
+    "needs-query",
+    "The API refuses the doctor's request",
+    "`{route}` answers {status}, as an API does when a parameter is missing or wrong.",
+    "Give a query that works, as in `--path '{route}?name=value'`. Prismic's needs a `ref` from `/api/v2`.",
+)
 UNSAFE_ONLY = Cause(
     "not-checked",
     "The route cannot be tried",
