@@ -52,12 +52,13 @@ def config(others=0):
     experiments = {
         "plain": {"route": ["/data", "/page"], "variants": PLAIN},
         "bandit": {"route": "/bandit", "variants": PLAIN, "algorithm": "THOMPSON_SAMPLING"},
+        "served": {"route": "/served", "variants": [{"key": "a", "weight": 0}, {"key": "b", "path": "/page"}]},
     }
     return {"experiments": experiments | {f"e{n}": {"route": f"/e{n}/*", "variants": PLAIN} for n in range(others)}}
 
 
 def content(path):
-    return (PAGE, "text/html") if path == "/page" else (b'{"ok":true}', "application/json")
+    return (PAGE, "text/html") if path in ("/page", "/served") else (b'{"ok":true}', "application/json")
 
 
 async def endpoint(request):
@@ -160,6 +161,7 @@ def main(few, many, sdks, rounds):
         "A new visitor, with 200 on other routes": (many, "/data", SCRIPT, False),
         "A new visitor of a bandit without context": (few, "/bandit", BROWSER, False),
         "A returning visitor's page, which gets the tracker": (few, "/page", BROWSER, True),
+        "A new visitor's page, by `path`": (few, "/served", BROWSER, False),
     }
     visitors = [SCRIPT | {"cookie": f"{SCRIPT['cookie']}; visitor={number:024x}"} for number in range(REQUESTS)]
     cases = {

@@ -14,6 +14,7 @@ from tests.support.clients import PAGE, Page, data
 from tests.support.doctor import codes, doctor, passed, words
 from tests.support.processes import free_port, http, server_thread
 from tests.support.shop import always_trial, headline, in_code
+from tests.support.whole_pages import KINDS, NEW, offer, with_redesign
 
 EVERY_CHECK = {"middleware", "store", "address", "route", "cache", "variant", "selector", "cookie", "tracker"}
 EVERY_CHECK |= {"events", "goal", "traffic"}
@@ -79,10 +80,42 @@ def test_a_route_with_the_wrong_slash(open_shop, serve, database):
     assert 'Fix: Write `route = "/pricing/"`.' in answer.output
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_whole_pages_pass(open_shop, serve, database, kind):
+    shop = with_redesign(open_shop({"offer": offer(kind, goal_click="p")}))
+    checks = doctor(serve(shop), database)
+    assert (codes(checks), codes(checks, "warning"), shop.total("exposures", "offer")) == ([], [], 0)
+    assert any("`/pricing-new` for `/pricing`" in check["message"] for check in checks)
+
+
 class TestOnOneAdapter:
     @pytest.fixture
     def adapter(self):
         return "wsgi", ""
+
+    @pytest.mark.parametrize("kind", KINDS)
+    @pytest.mark.parametrize(
+        ("page", "code", "told"),
+        [
+            (Page(status=404), "target-fails", "`/pricing-new`, which answers 404"),
+            (Page(status=500), "target-fails", "which answers 500"),
+            (redirect("/pricing", 301), "target-loops", "leads back"),
+            (Page(NEW.replace("p>", "div>")), "no-goal-element", "what `/pricing-new` sends"),
+        ],
+    )
+    def test_a_broken_target(self, open_shop, serve, database, kind, page, code, told):
+        shop = open_shop({"offer": offer(kind, goal_click="p")})
+        shop.pages["/pricing-new"] = page
+        checks = doctor(serve(shop), database)
+        assert (codes(checks), told in words(checks)) == ([code], True)
+
+    def test_a_target_with_the_wrong_slash_and_one_elsewhere(self, open_shop, serve, database):
+        elsewhere = offer("redirect", "https://other.test/a", route="/c")
+        shop = open_shop({"served": offer("path"), "sent": offer("redirect", route="/b"), "elsewhere": elsewhere})
+        shop.pages |= {"/pricing-new": redirect("/pricing-new/", 308), "/pricing-new/": Page(NEW)}
+        checks = doctor(serve(shop), database)
+        assert (codes(checks), codes(checks, "warning")) == (["target-fails"], ["target-elsewhere"])
+        assert "Did you mean `/pricing-new/`?" in words(checks)
 
     @pytest.mark.parametrize(
         ("experiment", "pages", "code", "told"),

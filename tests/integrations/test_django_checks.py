@@ -62,6 +62,13 @@ def test_the_route_that_django_serves_is_named(check, patterns, fields, fix):
     assert f"experiments.a.{fix.split()[0]}" in message
 
 
+def test_a_variants_target_is_checked_as_a_route_is(check):
+    variants = [{"key": "a", "redirect": "https://other.test/x"}, {"key": "b", "path": "/welcome"}]
+    found = check(PAGES, {"variants": [*variants, {"key": "c", "redirect": "/nothing?a=1"}]})
+    assert [code for code, _, _ in found] == ["W003", "W004"]
+    assert ("experiments.a.variants[1].path" in found[0][1], found[0][2]) == (True, 'Write path = "/welcome/".')
+
+
 @pytest.mark.parametrize(
     ("patterns", "fields"),
     [

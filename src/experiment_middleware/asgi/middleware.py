@@ -6,16 +6,19 @@ from typing import Any
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ..assignment.cookie import PENDING
+from ..assignment.request import Request
 from ..experiments import Experiments
 from ..serving.body import Body
 from ..serving.dispatch import Exchange
+from ..serving.head import encoded
 from ..serving.overrides import may_override
 from ..serving.request_edits import Edits
 from ..serving.shortcut import CLIENT_HEADERS
+from ..serving.whole_pages import Reply, Reroute
 from . import bridge
 from .lifespan import Lifespan
 from .proxied import ProxiedRequest, Proxies
-from .request import FILE_SENDS, UNUSUAL_NAMES, ASGIRequest, edit_scope
+from .request import FILE_SENDS, UNUSUAL_NAMES, ASGIRequest, edit_scope, reroute_scope
 from .threads import ThreadLimit, mark_coroutine_function
 
 _PENDING = PENDING.encode()
@@ -53,6 +56,8 @@ class ASGIMiddleware:
                 step = await self._waits.run(dispatcher.begin, exchange, True)
             if step == "ours":
                 return await bridge.answer(self.experiments.application, self._handlers, exchange.read(), receive, send)
+            if step == "split" and (reply := dispatcher.split(exchange)):
+                return await exchange.reply(reply)
         token = dispatcher.current.set(exchange)
         try:
             await self.app(scope, receive, exchange.send)
@@ -102,6 +107,15 @@ class ASGIExchange(Exchange):
 
     def edit(self, edits: Edits) -> None:
         self.originals = edit_scope(self.scope, edits)
+
+    def reroute(self, asked: Request, reroute: Reroute) -> None:
+        self.originals = (self.originals or {}) | reroute_scope(self.scope, asked.path, reroute)
+
+    async def reply(self, reply: Reply) -> None:
+        self.scope.update(self.originals or {})
+        headers = encoded(reply.headers, True)
+        await self.send({"type": "http.response.start", "status": reply.status, "headers": headers})
+        await self.send({"type": "http.response.body", "body": b""})
 
     @mark_coroutine_function
     def send(self, message: Message) -> Awaitable[None]:

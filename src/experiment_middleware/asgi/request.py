@@ -2,6 +2,7 @@
 
 from functools import lru_cache
 from typing import Any
+from urllib.parse import quote, unquote
 
 from starlette.requests import Request as StarletteRequest
 from starlette.types import Scope
@@ -9,6 +10,7 @@ from starlette.types import Scope
 from ..assignment.request import UNUSUAL, Request, without_root
 from ..serving.head import RawHeaders, encoded
 from ..serving.request_edits import Edits
+from ..serving.whole_pages import Reroute
 
 FILE_SENDS = ("http.response.pathsend", "http.response.zerocopysend")
 UNUSUAL_NAMES = frozenset(map(str.encode, UNUSUAL))
@@ -51,8 +53,8 @@ class ASGIRequest(Request):
         present = scope.get("root_path", "")  # unchanged, unless the host has had the scope
         if self.root in (present, root := scope.get("app_root_path", present)):
             return self.root
-        whole = self.root + self.path
-        is_routed = scope["path"] != root + self.path and without_root(whole, root) != whole
+        whole = self.root + self.host_path()
+        is_routed = scope["path"] != root + self.host_path() and without_root(whole, root) != whole
         return self.root if is_routed else str(root)
 
     def native(self) -> StarletteRequest:
@@ -78,6 +80,19 @@ def edit_scope(scope: Scope, edits: Edits) -> dict[str, Any]:
     if extensions and not extensions.keys().isdisjoint(FILE_SENDS):  # we need to see the bytes
         originals["extensions"] = extensions
         scope["extensions"] = {name: value for name, value in extensions.items() if name not in FILE_SENDS}
+    return originals
+
+
+def reroute_scope(scope: Scope, asked: str, reroute: Reroute) -> dict[str, Any]:
+    """Returns what to put back. `asked` is the path without the prefix, which some servers have in the scope's."""
+    prefix = scope["path"].removesuffix(asked)
+    changes = {
+        "path": prefix + unquote(reroute.path),
+        "raw_path": (quote(prefix) + reroute.path).encode(),
+        "query_string": reroute.query.encode("latin-1"),
+    }
+    originals = {name: scope[name] for name in changes if name in scope}
+    scope.update({name: changes[name] for name in originals} | {"query_string": changes["query_string"]})
     return originals
 
 

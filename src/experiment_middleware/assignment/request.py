@@ -28,11 +28,12 @@ _ASSET_ENDINGS = frozenset(
 
 
 class Request(ABC):
-    __slots__ = ("is_plain", "method", "path", "query", "root")
+    __slots__ = ("is_plain", "method", "path", "query", "root", "served_path")
 
     method: str
     root: str  # the URL prefix that the application is served under
     path: str  # decoded, without `root`
+    served_path: str  # set only where the host is asked for another
     query: str  # as sent
     is_plain: bool  # it has none of the `UNUSUAL` headers, which spares most requests a look at each
 
@@ -54,6 +55,10 @@ class Request(ABC):
     def host_root(self) -> str:
         """The prefix as the host has it by now. Its own middleware may have taken one from a proxy's header."""
         return self.root
+
+    def host_path(self) -> str:
+        """The path that the host was given."""
+        return getattr(self, "served_path", self.path)
 
     def public_root(self) -> str:
         """What our links start with. Never two slashes, which would name another site."""

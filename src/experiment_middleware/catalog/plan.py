@@ -18,6 +18,8 @@ from ..runtime.observations import Observations
 from ..runtime.registry import Registry
 from ..transforms.rules import Transform
 from .checks import content_transform
+from .destinations import Destination
+from .loops import Fork
 from .split import Model, Split, Strategy, Teaching
 
 
@@ -52,6 +54,7 @@ class Version:
     headers: tuple[tuple[str, str], ...]
     idle_reason: str  # why nothing is rewritten, when there is no transform or it matches nothing
     for_tracker: str  # JSON, escaped for an attribute
+    destination: Destination | None = None  # if it is another page
 
     @property
     def changes(self) -> bool:
@@ -83,6 +86,7 @@ class Plan:
         }
         self.rewrites = any(version.changes for version in self.versions.values())
         self.winner = None if experiment.withdrawn_from else self.versions.get(experiment.winner_id or HOLDOUT)
+        self.fork = self._fork()  # if it may serve another page
         self.observed = Observations()
         self._health = health
         self.algorithm = registry.algorithms.get(experiment.algorithm)
@@ -96,6 +100,14 @@ class Plan:
         self.model_revision = 0
         self.is_untaught = True
         self.strategy = Strategy(experiment, self.algorithm, None, health)
+
+    def _fork(self) -> Fork | None:
+        """It stays one while its other pages are closed, so that its visitors count as they did before."""
+        served = [self.winner] if self.winner else list(self.versions.values())
+        if not any(version.destination for version in served):
+            return None
+        open_ones = (version for version in served if self.winner or version.id not in self.closed)
+        return Fork(self.experiment.key, [version.destination for version in open_ones if version.destination])
 
     def adopt(self, model: Model, revision: int) -> None:
         """The one change that a plan sees, so that learning does not rebuild every route table."""
@@ -134,9 +146,11 @@ def _version(
     if variant.profile and not profile:
         transform, reason = None, "unknown-profile"
     else:
-        reason = "experiment-control" if is_control else "no-match" if transform else "no-profile"
-    unchanged = is_control and transform is None
-    label = variant.profile or ("control" if unchanged else "none" if variant.content is None else variant.key)
+        idle = "whole-page" if variant.target else "no-profile"
+        reason = "experiment-control" if is_control else "no-match" if transform else idle
+    unchanged = is_control and transform is None and not variant.target
+    is_empty = variant.content is None and not variant.target
+    label = variant.profile or ("control" if unchanged else "none" if is_empty else variant.key)
     headers = (
         (f"x-{prefix}-experiment-id", str(experiment.id)),
         (f"x-{prefix}-variant-id", str(variant.id)),
@@ -150,4 +164,5 @@ def _version(
     if clicks and experiment.route:
         clicks["route"] = for_javascript(experiment.route)
     for_tracker = escape(json.dumps(described | clicks, separators=(",", ":")))
-    return Version(experiment.id, experiment.key, variant.id, variant, transform, headers, reason, for_tracker)
+    target = Destination(experiment.route, variant) if variant.target else None
+    return Version(experiment.id, experiment.key, variant.id, variant, transform, headers, reason, for_tracker, target)

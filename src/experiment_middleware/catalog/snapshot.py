@@ -12,23 +12,46 @@ from ..model.names import EXPERIMENT, id_or_key
 from ..model.validation import printable
 from ..runtime.observations import OtherPaths
 from ..transforms.rules import Transform
-from .plan import Plan
+from .plan import Plan, Version
+
+# Why an experiment is on a path: it is its route (None), its goal's, or the target of this variant's redirect.
+Entry = tuple[GoalRoute | Version | None, Plan]
+_MAX_NARROWED = 64
 
 
 class Match:
     """What a path means. Plans are in the order of their ids."""
 
-    __slots__ = ("goals", "ids", "plans", "recording", "rewrites", "submissions", "watched")
+    __slots__ = (
+        *("_found", "_narrowed", "enrolling", "forks", "goals", "has_targets", "ids", "landings", "placing", "plans"),
+        *("recording", "rewrites", "submissions", "watched"),
+    )
 
-    def __init__(self, found: Sequence[tuple[GoalRoute | None, Plan]]) -> None:
+    def __init__(self, found: Sequence[Entry]) -> None:
+        self._found = found
+        self._narrowed: dict[tuple[Plan | Version, ...], Match] = {}
         self.plans = tuple(plan for goal, plan in found if goal is None)  # running or promoted on this route
-        goals = [(plan, goal) for goal, plan in found if goal]
+        goals = [(plan, goal) for goal, plan in found if isinstance(goal, GoalRoute)]
         self.goals = tuple(dict.fromkeys(plan for plan, goal in goals if goal.is_page))  # whose goal page this is
         self.submissions = tuple((plan, goal) for plan, goal in goals if not goal.is_page)
         self.recording = tuple(plan for plan in self.plans if plan.recording)
-        self.watched = self.recording + tuple(plan for plan, _ in goals)
+        self.forks = tuple(plan for plan in self.plans if plan.fork)  # these split before the host runs
+        self.enrolling = tuple(plan for plan in self.recording if not plan.fork)  # and these once it gives a page
+        self.landings = tuple(version for version, _ in found if isinstance(version, Version))
+        self.has_targets = bool(self.forks or self.landings)
+        landed = tuple(plan for version, plan in found if isinstance(version, Version))
+        self.placing = self.plans + landed  # in which the visitor's place matters here
+        self.watched = self.recording + tuple(plan for plan, _ in goals) + landed
         self.ids = tuple(plan.id for plan in self.recording)
         self.rewrites = any(plan.rewrites for plan in self.plans)
+
+    def without(self, left_out: tuple[Plan | Version, ...]) -> "Match | None":
+        """Off these experiments' routes, and these variants' targets. Kept, as responses are planned by their match."""
+        if (match := self._narrowed.get(left_out)) is None:
+            match = Match([entry for entry in self._found if (entry[0] or entry[1]) not in left_out])
+            if len(self._narrowed) < _MAX_NARROWED:
+                self._narrowed[left_out] = match
+        return match if match._found else None
 
 
 NO_MATCH = Match(())
@@ -75,12 +98,18 @@ class Site:
         return plan
 
 
-def _table(plans: Sequence[Plan], method: str) -> RouteTable[tuple[GoalRoute | None, Plan], Match]:
+def _table(plans: Sequence[Plan], method: str) -> RouteTable[Entry, Match]:
     served = [plan for plan in plans if (plan.recording or plan.winner) and method in plan.experiment.methods]
     goals = [(GoalRoute.read(route), plan) for plan in plans if plan.recording for route in plan.experiment.goal_route]
-    entries: list[tuple[Sequence[str], tuple[GoalRoute | None, Plan]]]
+    entries: list[tuple[Sequence[str], Entry]]
     entries = [(plan.experiment.route, (None, plan)) for plan in served]
     entries += [((goal.glob,), (goal, plan)) for goal, plan in goals if goal.method in ("", method)]
+    entries += [
+        (version.destination.globs(), (version, plan))
+        for plan in served
+        for version in plan.versions.values()
+        if plan.recording and version.destination and version.destination.redirects
+    ]
     return RouteTable(entries, Match)
 
 

@@ -4,9 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ..assignment import languages
+from ..assignment.routes import compile_glob
 from ..model.definition import ExperimentSpec, VariantSpec
 from ..model.goal_routes import GoalRoute
-from ..model.route_syntax import better_spelling
+from ..model.route_syntax import better_spelling, sample_path
+from ..model.targets import Target
 from ..model.validation import printable
 
 _PLAIN_RATIOS = (0, 1, 2, 3, 4)  # beside a variant without a weight, any other looks like a share of all
@@ -23,10 +25,20 @@ def doubts(spec: ExperimentSpec) -> Iterator[str]:
     for tag in _languages(spec.targeting):
         if fix := languages.doubt(tag):
             yield f'targeting.language: no browser asks for "{printable(tag)}"; {fix}'
+    yield from _goals_on_targets(spec)
     if spec.covariate and spec.decide_by == "revenue":
         yield 'covariate: it only helps when conversions decide, and `decide_by` is "revenue"'
     if spec.algorithm == "FIXED":
         yield from _weights(spec.variants)
+
+
+def _goals_on_targets(spec: ExperimentSpec) -> Iterator[str]:
+    goals = [goal for goal in map(GoalRoute.read, spec.goal_route) if goal.is_page]
+    for variant in spec.variants:
+        if variant.target and variant.target.startswith("/"):
+            page = sample_path(Target.read(variant.target).path)
+            if goal := next((goal for goal in goals if compile_glob(goal.glob).fullmatch(page)), None):
+                yield f'goal_route: "{printable(goal)}" is the page of {variant.key!r}; the goal should come after it'
 
 
 def percentages(spec: ExperimentSpec) -> dict[str, float]:

@@ -61,7 +61,7 @@ def show(session: Session, experiment: str) -> None:
             [
                 (
                     item.id,
-                    item.key,
+                    f"{item.key} ({target})" if (target := item.path or item.redirect) else item.key,
                     "closed" if item.id in closed else f"{item.traffic_percentage:.4g}%",
                     row["visitors"],
                     row["exposures"],

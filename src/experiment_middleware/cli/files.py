@@ -139,7 +139,12 @@ def check(file: Path, page: Path | None, wants_json: bool) -> None:
 
 
 def _split(spec: ExperimentSpec) -> str:
-    parts = [f"{key} {in_percent(percentage)}" for key, percentage in percentages(spec).items()]
+    pages = {
+        item.key: f" ({'serves' if item.path else 'redirects to'} {item.target})"
+        for item in spec.variants
+        if item.target
+    }
+    parts = [f"{key} {in_percent(percentage)}{pages.get(key, '')}" for key, percentage in percentages(spec).items()]
     parts += [f"held out {in_percent(spec.holdout_percentage)}"] if spec.holdout_percentage else []
     return ", ".join(parts) + ("" if spec.algorithm == "FIXED" else f" by weight, which {spec.algorithm} may change")
 

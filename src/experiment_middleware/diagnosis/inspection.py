@@ -56,7 +56,7 @@ class Inspection:
                 if before.has(locator) or after.has(locator):
                     self._matched.add(locator)
                     self._observed.ruled_out(causes.NO_MATCH, spelt(locator))
-                elif version.id == page.variant_id or index == 0:
+                elif version.id == page.variant_id or (index == 0 and not self._plan.fork):
                     self._missed(causes.NO_MATCH, locator, before)
                 is_complete &= locator in self._matched
         return is_complete

@@ -30,9 +30,11 @@ def problems(documents: Documents, plan: Plan) -> list[Problem]:
         return []
     evidence = Evidence(documents, plan)
     if not evidence.has_exposures():
-        return list(islice(chain(_kept_out(evidence), _no_page(evidence)), 1))
+        return list(islice(chain(_not_split(evidence), _kept_out(evidence), _no_page(evidence)), 1))
     goal = [] if evidence.has_goals() else islice(chain(_misses(evidence, "goal_route"), _no_goal(evidence)), 1)
     return [
+        *_not_split(evidence),
+        *_failing_targets(evidence),
         *_unchanged(evidence),
         *_undone(evidence),
         *_cookie_lost(evidence),
@@ -49,6 +51,21 @@ def _no_values(evidence: Evidence) -> Iterator[Problem]:
 
 def _routes(evidence: Evidence) -> str:
     return ", ".join(evidence.experiment.route) or "the page"
+
+
+def _not_split(evidence: Evidence) -> Iterator[Problem]:
+    for cause, least in ((causes.TARGET_LOOPS, _FEW), (causes.PAGE_TAKEN, _MANY)):
+        for _, sign in evidence.always(cause, least):
+            yield cause.told(route=_routes(evidence), other=sign.hint)
+
+
+def _failing_targets(evidence: Evidence) -> Iterator[Problem]:
+    least = _FEW if all(map(is_literal, evidence.experiment.route)) else _SEVERAL
+    failing = dict(evidence.always(causes.TARGET_FAILS, least))
+    for variant in evidence.experiment.variants:
+        if sign := failing.get(variant.key):
+            target = variant.target or _routes(evidence)
+            yield causes.TARGET_FAILS.told(variant=variant.key, target=target, status=sign.hint)
 
 
 def _kept_out(evidence: Evidence) -> Iterator[Problem]:

@@ -20,6 +20,7 @@ from .checks import Check, failed, passed, warned
 from .client import Client, NoAnswer
 from .routes import Routes
 from .site import LiveSite
+from .targets import Targets
 from .variants import Page
 
 # Only real visitors show these. The others are checked anew, and may have been mended since they were seen.
@@ -31,6 +32,7 @@ _FROM_TRAFFIC = {  # whether each is a failure
     causes.NO_ATTRIBUTE.code: True,
     causes.NO_CONSENT.code: True,
     causes.CALLBACK_FAILS.code: True,
+    causes.PAGE_TAKEN.code: True,
     causes.NO_VALUES.code: False,
     causes.WRONG_METHOD.code: False,
     causes.NEAR_PATH.code: False,
@@ -153,7 +155,8 @@ class _Experiment:
             ready = (item for item in self._experiment.variants if self._is_served(item))
             served = {item.id: site.probe(target, Probe("", self._plan.id, item.id), self._headers) for item in ready}
             if all(probed.seen or not probed.answer.is_page for probed in served.values()):
-                self._pages.append(Page(path, answer, served))
+                self._pages.append(page := Page(path, answer, served))
+                yield from Targets(site, self._evidence, self._headers).check(page, self._routes.is_guess(route, path))
                 return
         if cache.status == "ok":
             yield failed("middleware", causes.PAGES_BYPASS.told(url=answer.url))
@@ -181,5 +184,5 @@ class _Experiment:
             yield delivery.check_cookie(self._site, pages[0].path, self._seen.cookie_name, self._headers)
         for page in pages:
             yield from delivery.check_tracker(self._site, page.path, page.original, is_needed=bool(click))
-        if click:
+        if click and not self._plan.fork:  # or each variant's page is checked by itself
             yield from variants.check_click(click, pages, has_counted=self._evidence.has_goals())

@@ -62,28 +62,30 @@ def check_variants(plan: Plan, pages: list[Page]) -> Iterator[Check]:
     control = plan.experiment.control
     for id in pages[0].variants if control else ():
         version = plan.versions[id]
-        if version.variant is not control or version.changes:
+        if version.changes or not (version.variant is control or version.destination):
             checks = [_check_variant(plan, version, page) for page in pages]
             told = [check for check in checks if check]
             yield from [check for check in told if check.status == "ok"][:1] or told[:1]
 
 
 def _check_variant(plan: Plan, version: Version, page: Page) -> Check | None:
-    """None where a selector's own line says it, and for a control that is in order."""
+    """None where a selector's or a target's own line says it, and for a control that is in order."""
     (answer, seen), key, control = page.variants[version.id], version.variant.key, plan.experiment.control
     skip_reason = answer.header("x-ai-transform-skip-reason")
+    if version.destination and not answer.is_page:
+        return None
     if not answer.is_page:
         problem = causes.FAILS.told(route=f"{page.path}` in variant `{key}", status=answer.status, setting="route")
         return failed("variant", problem)
     if skip_reason in causes.SKIP_REASONS:
         return failed("variant", not_rewritten(key, skip_reason))
-    if control is None or version.variant is control:
+    if control is None or version.variant is control or version.destination:
         return None
     if seen and seen.asked_in_code:
         return passed("variant", f"`{key}` is given to the code behind `{page.path}`.")
     if skip_reason == "no-match" and locators(version.transform, "html"):
         return None
-    if skip_reason or _is_same(page.original, version, plan.versions[control.id]):
+    if not control.target and (skip_reason or _is_same(page.original, version, plan.versions[control.id])):
         return failed("variant", causes.NO_CHANGE.told(variant=key))
     return passed("variant", f"`{key}` changes `{page.path}`.")
 

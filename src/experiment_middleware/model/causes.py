@@ -134,6 +134,27 @@ REWRITE_UNDONE = Cause(
     "Select an element that holds only text, or call `variant()` in the view and hand the content to the component.",
 )
 
+TARGET_FAILS = Cause(
+    "target-fails",
+    "A variant's page does not work",
+    "Variant `{variant}` leads to `{target}`, which answers {status}. Its visitors count all the same.",
+    "Name a page that the app serves, with the final slash as it has it and without its prefix. For an error, see the "
+    "app's log.",
+)
+TARGET_LOOPS = Cause(
+    "target-loops",
+    "A variant's page leads back",
+    "From `{route}`, a `path` or `redirect` leads back to where it started, or to the middleware's own routes.",
+    "Choose a page that no experiment and no redirect of the app leads back from. Where experiments alone make the "
+    "loop, everyone gets the original meanwhile, and nobody is counted.",
+)
+PAGE_TAKEN = Cause(
+    "page-taken",
+    "Another experiment has the page",
+    "`{other}` also serves other pages for `{route}`, and takes every visitor first.",
+    "End it, or give the two slices of one `layer`.",
+)
+
 NO_GOAL_ELEMENT = Cause(
     "no-goal-element",
     "There is nothing to click",
@@ -281,6 +302,12 @@ UNSAFE_ONLY = Cause(
     "The route cannot be tried",
     "`{route}` is only on {methods}, which the doctor never sends.",
     "Use it yourself, and then see `experiment-middleware results`.",
+)
+TARGET_ELSEWHERE = Cause(
+    "target-elsewhere",
+    "A variant's page is on another site",
+    "Variant `{variant}` redirects to `{target}`, and the doctor asks only the site that it is given.",
+    "Open it yourself. Clicks and errors there count only if this app serves it, and `cookie_domain` covers it.",
 )
 STRAY_SAMPLE = Cause(
     "stray-sample",

@@ -75,7 +75,7 @@ def warnings(plan: Plan, results: ResultsView) -> list[Caution]:
 
 
 def _unplaced_text(experiment: Experiment) -> list[Caution]:
-    has_text = any(variant.content is not None and not variant.profile for variant in experiment.variants)
+    has_text = any(item.content is not None and not (item.profile or item.target) for item in experiment.variants)
     if not (has_text and experiment.route) or experiment.select or experiment.field:
         return []
     advice = "No element or JSON field is set, so every visitor sees the same page, unless your code shows the text."

@@ -13,12 +13,20 @@ from ..model.errors import InvalidInput, Place
 from ..model.experiment import Experiment, Variant
 from ..model.names import TREATMENT, id_or_key
 from ..services import variants
-from .experiment_fields import DEFAULTS, NEW_VARIANTS, experiment_sections, new_variants_section, variant_fields
+from .experiment_fields import (
+    DEFAULTS,
+    NEW_VARIANTS,
+    TARGET_HINT,
+    experiment_sections,
+    new_variants_sections,
+    target_fields,
+    variant_fields,
+)
 from .forms import Field, Form, Section, typed_version
 from .page import FORM, Page, Screen
 from .wording import words
 
-_VARIANT_PARTS = ("name", "content", "profile", "weight")
+_VARIANT_PARTS = ("name", "content", "profile", "weight", "path", "redirect")
 
 
 def _profiles(screen: Screen) -> Sequence[str]:
@@ -33,7 +41,7 @@ def create(screen: Screen) -> Response:
         taken: list[str] = []
         for row in range(NEW_VARIANTS):
             fields = {part: typed.pop(f"variants_{row}_{part}") for part in _VARIANT_PARTS}
-            if fields["name"] or fields["content"] or fields["profile"]:
+            if any(value for part, value in fields.items() if part != "weight"):
                 filled.append(row)
                 try:
                     specs.append(
@@ -52,7 +60,7 @@ def create(screen: Screen) -> Response:
             place = ("variants", filled[place[1]], *place[2:])
         return "_".join(map(str, place))
 
-    sections = experiment_sections(screen.services.registry.algorithms, new_variants_section(_profiles(screen)))
+    sections = experiment_sections(screen.services.registry.algorithms, new_variants_sections(_profiles(screen)))
     initial = DEFAULTS | {"variants_0_name": "Control", "variants_1_name": "Challenger"}
     initial |= {f"variants_{row}_weight": 1 for row in range(NEW_VARIANTS)}
     intro = "It stays a draft until you start it."
@@ -90,7 +98,10 @@ def _variant_form(screen: Screen, experiment: Experiment, variant: Variant | Non
     return Form(
         title,
         "Save",
-        [Section("", rows)],
+        [
+            Section("", rows),
+            Section("Whole page", [target_fields()], TARGET_HINT, folded=not (variant and variant.target)),
+        ],
         back,
         intro if experiment.started_at else "",
         version=experiment.version,

@@ -10,6 +10,10 @@ from .wording import words
 
 NEW_VARIANTS = 4
 DEFAULTS = Definition().definition()
+TARGET_HINT = (
+    "A variant can be another page, such as /pricing-new, or /blog-new/* for /blog/*. Served in place of the page, it "
+    "leaves the address as it is; only an admin may set that. A redirect can also be a whole URL."
+)
 
 _CONTENT_TYPES = [("PLAIN_TEXT", "Plain text"), ("HTML", "HTML"), ("MARKDOWN", "Markdown"), ("JSON", "JSON")]
 _MEASURES = [("conversions", "Conversion rate"), ("revenue", "Revenue per visitor")]
@@ -22,7 +26,7 @@ def _setting(name: str, label: str, kind: Kind = "text", hint: str = "", **optio
     return Field(name, label, kind, hint, empty=DEFAULTS[name], **options)
 
 
-def experiment_sections(algorithms: Iterable[str], variants: Section | None = None) -> list[Section]:
+def experiment_sections(algorithms: Iterable[str], variants: Iterable[Section] = ()) -> list[Section]:
     algorithm_names = [(name, "Fixed split" if name == "FIXED" else f"Bandit: {words(name)}") for name in algorithms]
     what = [[Field("name", "Name", required=True)], [Field("description", "What do you expect, and why?", "area")]]
     where = [
@@ -56,7 +60,7 @@ def experiment_sections(algorithms: Iterable[str], variants: Section | None = No
     return [
         Section("", what),
         Section("Where", [where]),
-        *([variants] if variants else []),
+        *variants,
         Section("Goal", [goal], "What counts as a conversion."),
         Section("Deciding", _deciding(), folded=True),
         Section("Traffic", traffic, folded=True),
@@ -99,14 +103,26 @@ def variant_fields(profiles: Iterable[str], *, structured: bool = False) -> list
     ]
 
 
-def new_variants_section(profiles: Iterable[str]) -> Section:
+def target_fields(variant: str = "") -> list[Field]:
+    """`variant` names it, where a form has several."""
+    return [
+        Field("path", f"{variant} serves the page" if variant else "Serves the page"),
+        Field("redirect", "Or redirects to"),
+    ]
+
+
+def new_variants_sections(profiles: Iterable[str]) -> list[Section]:
     fields = [replace(item, kind="text") if item.kind == "area" else item for item in variant_fields(profiles)]
     rows = [
         [replace(item, name=f"variants_{row}_{item.name}", label=_in_row(item, row)) for item in fields]
         for row in range(NEW_VARIANTS)
     ]
     hint = "The first is the control: leave its text empty to keep the page as it is. Empty rows are ignored."
-    return Section("Variants", rows, hint)
+    targets = [
+        [replace(item, name=f"variants_{row}_{item.name}") for item in target_fields(f"Variant {row + 1}")]
+        for row in range(NEW_VARIANTS)
+    ]
+    return [Section("Variants", rows, hint), Section("Whole pages", targets, TARGET_HINT, folded=True)]
 
 
 def _in_row(field: Field, row: int) -> str:

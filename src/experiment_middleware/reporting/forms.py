@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from werkzeug.wrappers import Response
 
-from ..model.errors import Conflict, InvalidInput, ModelFailed, ModelUnavailable, NotFound, Place
+from ..model.errors import Conflict, Forbidden, InvalidInput, ModelFailed, ModelUnavailable, NotFound, Place
 from .page import Screen
 
 Kind = Literal["text", "area", "list", "number", "percent", "flag", "switch", "choice", "json", "time"]
@@ -152,6 +152,8 @@ class Form:
             except InvalidInput as error:
                 status = 400
                 self.refuse(error)
+            except Forbidden as error:
+                status, self.errors[""] = 403, str(error)
             except (Conflict, NotFound, ModelFailed) as error:
                 status = 503 if isinstance(error, ModelUnavailable) else 502 if isinstance(error, ModelFailed) else 409
                 self.errors[""] = str(error)

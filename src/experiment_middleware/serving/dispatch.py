@@ -21,11 +21,13 @@ from .participation import Participation
 from .request_edits import Edits, request_edits
 from .response import Responder
 from .sampling import note_exception
-from .shortcut import Arrival, Shortcut
+from .shortcut import Arrival, Shortcut, remember
 from .visit import Visit
+from .whole_pages import Reply, Reroute, WholePages
 
-# What the adapter does next: call the host, answer one of our own routes, or call `begin` again where it may block.
-Step = Literal["host", "ours", "wait"]
+# What the adapter does next: call the host, call `split` first, answer one of our own routes, or call `begin` again
+# where it may block.
+Step = Literal["host", "split", "ours", "wait"]
 Address = tuple[str, str, str, str]  # the adapter's name; then the method, prefix and path as its protocol has them
 
 _MAX_ADDRESSES = 4096
@@ -53,6 +55,10 @@ class Exchange(ABC):
     def edit(self, edits: Edits) -> None:
         """Changes the request that the host will see, so that it answers with a body that we can read."""
 
+    @abstractmethod
+    def reroute(self, asked: Request, reroute: Reroute) -> None:
+        """Changes the address that the host will see."""
+
     def glance(self) -> tuple[bytes, tuple[Any, ...]] | None:
         """For the shortcut: the cookie header, and the kind of client. None unless the request `is_plain`."""
         return None
@@ -60,7 +66,7 @@ class Exchange(ABC):
     def host_raised(self) -> None:
         if self.visit and not self.answered:
             note_exception(self.visit)
-        if self.visit and self.visit.asked:
+        if self.visit and (self.visit.asked or self.visit.presumed):
             self.visit.failed()
 
 
@@ -108,6 +114,7 @@ class Dispatcher:
         self._worker = worker
         self._own_routes = own_routes
         self._health = health
+        self._whole_pages = WholePages(participation, self._is_ours)
         self._tenant = None if callable(settings.tenant) else settings.home_tenant
         self._inject_tracker = settings.inject_tracker
         self._transform_param = settings.transform_param
@@ -139,7 +146,7 @@ class Dispatcher:
         try:
             if visit := exchange.visit or self._open(exchange, request):
                 match = visit.match
-                plans = match.plans if exchange.view_can_wait else match.plans + visit.site.in_code
+                plans = match.placing if exchange.view_can_wait else match.placing + visit.site.in_code
                 if not (exchange.functions_block or visit.look_up(plans, may_block)):
                     return "wait"
                 if (edits := request_edits(request, match, self._inject_tracker, bool(visit.override))) is not None:
@@ -149,7 +156,29 @@ class Dispatcher:
         except Exception as error:
             exchange.visit = None
             self._health.fault("internal_errors", "a request passed through after a fault", error)
-        return "host"
+            return "host"
+        return "split" if visit and (visit.match.has_targets or visit.override) else "host"
+
+    def _is_ours(self, path: str) -> bool:
+        return path.startswith(self._own_routes.prefixes) and self._own_routes.claims(path)
+
+    def split(self, exchange: Exchange) -> Reply | None:
+        """Gives a visitor their whole page: by the host, or by the reply that the adapter passes off as the host's.
+
+        Blocks only where the adapter's `functions_block`.
+        """
+        try:
+            if (visit := exchange.visit) is None:
+                return None
+            if exchange.functions_block:
+                visit.look_up(visit.match.placing, True)
+            if not isinstance(outcome := self._whole_pages.split(visit), Reroute):
+                return outcome
+            exchange.reroute(visit.request, outcome)
+        except Exception as error:
+            exchange.visit = None
+            self._health.fault("internal_errors", "a request passed through after a fault", error)
+        return None
 
     def _open(self, exchange: Exchange, request: Request) -> Visit | None:
         """The visit, if there is anything to do before the host runs."""
@@ -159,11 +188,12 @@ class Dispatcher:
         match = table.find(request.path) if (table := site.routes.get(request.method)) else None
         override = find_override(request, site, match, self._transform_param) if request.query else None
         is_noticed = match or override or (paths := site.other_paths) is None or paths.notice(request)
-        if match or override or self._is_pending(exchange, request, site):
-            exchange.visit = Visit(self._participation, request, site, match or NO_MATCH, override)
-        elif is_noticed and self._tenant and (exchange.functions_block or not self.knows_users):
+        applicable = self._whole_pages.applicable(site, match, request) if match and match.has_targets else match
+        if applicable or override or self._is_pending(exchange, request, site):
+            exchange.visit = Visit(self._participation, request, site, applicable or NO_MATCH, override)
+        elif is_noticed and not match and self._tenant and (exchange.functions_block or not self.knows_users):
             self.identity.expects_pending |= bool(site.in_code)
-            _remember(snapshot.ignored, exchange.address, monotonic() + _IGNORED_SECONDS)
+            _keep_for(exchange.address, snapshot.ignored, monotonic() + _IGNORED_SECONDS)
         if match and self._may_shorten and not exchange.functions_block and exchange.address not in snapshot.shortcuts:
             self._add_shortcut(snapshot, site, match, exchange.address, request)
         return exchange.visit
@@ -174,7 +204,7 @@ class Dispatcher:
             if (shared := (address[0], match.plans[0].experiment.key)) not in snapshot.shortcuts:
                 shortcut = Shortcut(site, match, self._participation, self._responder, self._inject_tracker)
                 snapshot.shortcuts[shared] = shortcut
-            _remember(snapshot.shortcuts, address, snapshot.shortcuts.get(shared))
+            _keep_for(address, snapshot.shortcuts, snapshot.shortcuts.get(shared))
 
     def _is_pending(self, exchange: Exchange, request: Request, site: Site) -> bool:
         """Whether a request on no route has something to catch up on, or to look up for an async view."""
@@ -248,8 +278,6 @@ class Dispatcher:
         return self._catalog.snapshot.sites.get(tenant) if tenant else None
 
 
-def _remember(cache: dict[tuple[str, ...], Any], address: Address, value: object) -> None:
-    if len(cache) >= _MAX_ADDRESSES:
-        cache.clear()
+def _keep_for(address: Address, cache: dict[tuple[str, ...], Any], value: object) -> None:
     if sum(map(len, address)) <= _MAX_ADDRESS_LENGTH:
-        cache[address] = value
+        remember(cache, address, value, _MAX_ADDRESSES)

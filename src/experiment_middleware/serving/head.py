@@ -82,6 +82,14 @@ class Head:
         self.merge("vary", "Cookie")
 
 
+def never_stored(headers: RawHeaders, binary: bool) -> RawHeaders:
+    """For a redirect that belongs to a variant. A browser would keep a 301 long after the experiment."""
+    head = Head(list(decoded(headers, binary)))
+    head.drop(("expires",))
+    head.set("cache-control", "no-store")
+    return encoded(head.headers, binary)
+
+
 class HostHead:
     """Stands for all of a host's responses that have the same names, and the same values where those decide."""
 

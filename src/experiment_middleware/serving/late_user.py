@@ -10,6 +10,10 @@ _TOO_EARLY = (
     "variant() was called before the view had authenticated the request, so clients with one address and user agent "
     "count as one visitor; call it inside the view, or give a user_id function that reads the token itself"
 )
+_SPLIT_TOO_EARLY = (
+    "a `path` or `redirect` is chosen before the view authenticates the request, so clients with one address and user "
+    "agent count as one visitor; give a user_id function that reads the token itself"
+)
 
 
 def with_late_user(visit: Visit, participation: Participation, health: Health) -> Visit:
@@ -29,6 +33,9 @@ def with_late_user(visit: Visit, participation: Participation, health: Health) -
     if earlier and was_used:
         if earlier.id[0] != FINGERPRINT or identity.recognise(visit.request, visit.site.keys):
             visit.identify(user_id)
+            return visit
+        if any(placement.plan.fork for placement in visit.placements.values()):  # they have that variant's page
+            health.fault("bad_calls", _SPLIT_TOO_EARLY)
             return visit
         if visit.placements:
             health.fault("bad_calls", _TOO_EARLY)

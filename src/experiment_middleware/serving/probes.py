@@ -35,6 +35,7 @@ class Probes:
             address=request.address(self._settings.client_ip_header),
             forwarded=forwarded(request.header),
             asked_in_code=any(plan.id == probe.experiment_id for plan in visit.asked_for),
+            diverted_by=visit.diverted.id if visit.diverted else 0,
         )
         if not probe.sets_cookie:
             return [seen.as_header()]

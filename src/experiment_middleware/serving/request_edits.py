@@ -13,14 +13,14 @@ Edits = tuple[tuple[str, str | None], ...]  # new values by header name; None re
 
 def request_edits(request: Request, match: Match, inject_tracker: bool, overridden: bool) -> Edits | None:
     """The same in every arm. None if the body will not be read."""
-    if not (match.rewrites or overridden or match.submissions):
+    if not (match.rewrites or match.forks or overridden or match.submissions):
         # A script's own request needs no tracker, so a JSON API that nothing rewrites keeps its 304s.
         if not inject_tracker:
             return None
         is_page = request.header("sec-fetch-dest") != "empty" or request.is_swapped_in()
-        if not (is_page and (match.plans or (match.goals and request.is_prefetch()))):
+        if not (is_page and (match.placing or (match.goals and request.is_prefetch()))):
             return None
-    if request.is_asset():
+    if request.is_asset() and not match.forks:
         return None
     # On other methods, conditions guard the host's writes.
     conditional = not request.is_plain and request.method in ("GET", "HEAD")

@@ -13,7 +13,7 @@ from ..transforms import Media
 from ..transforms.rewriter import Rewriter
 from .body import Body
 from .compression import CODINGS
-from .head import Head, HostHead, RawHeaders, deciding_values, decoded, encoded, host_head
+from .head import Head, HostHead, RawHeaders, deciding_values, decoded, encoded, host_head, never_stored
 from .labels import LEAST_LISTING, Labels, room_beside
 from .prefetch import shown_ticket
 from .probes import Probes
@@ -50,6 +50,8 @@ class Responder:
         `binary`: names and values are bytes. Never raises, and leaves `headers` as they are.
         """
         try:
+            if visit.diverted and 300 <= status < 400:
+                headers, visit.personal = never_stored(headers, binary), True
             names, values = zip(*headers) if headers else ((), ())  # noqa: B905 (a keyword would double its cost)
             host = host_head(binary, names, deciding_values(names)(values))
             too_large = self.is_too_large(host, values)

@@ -56,6 +56,8 @@ def plan_response(
     promoted = tuple(plan.winner for plan in routed if plan.winner)
     if private:
         head.make_private()
+    if match.forks:  # two pages share the address
+        head.drop(VALIDATORS)
     if described := served or promoted:
         head.headers += described[0].headers
         reason = described[0].idle_reason

@@ -32,11 +32,13 @@ class Sampler:
             is_routed = plan in visit.match.recording
             if plan in visit.match.goals or any(plan is other for other, _ in visit.match.submissions):
                 self._goal(visit, plan, status, head)
-            if plan in visit.asked_for or (is_routed and media):
+            if plan in visit.asked_for or (is_routed and (media or plan.fork)):
                 self._entry(visit, plan)
             elif is_routed:
                 _note_miss(visit, plan, "route", status, head.fields.get("location", ""))
-            if is_routed and media:
+            if plan.fork:
+                _note_split(visit, plan, status)
+            if media and (is_routed or plan in visit.match.placing):
                 served += [version for version in visit.served if version.experiment_id == plan.id]
         for version in served if media else ():
             _note_rules(visit, visit.site.by_id[version.experiment_id], version, media or "html")
@@ -71,8 +73,26 @@ class Sampler:
 def note_exception(visit: Visit) -> None:
     """The host raised, and something outside us will answer."""
     for plan in _take_looks(visit):
-        if plan in visit.match.recording:
+        if plan.fork:
+            _note_split(visit, plan, 500)
+        elif plan in visit.match.recording:
             _note_miss(visit, plan, "route", 500, "")
+
+
+def _note_split(visit: Visit, plan: Plan, status: int) -> None:
+    """On the route of a whole-page experiment, or on a redirect's target."""
+    observed, placement = plan.observed, visit.placements.get(plan.id)
+    if plan in visit.match.forks:
+        observed.ruled_out(causes.TARGET_LOOPS)
+        if placement:
+            observed.ruled_out(causes.PAGE_TAKEN)
+        elif other := next((item for item in visit.match.forks if item.id in visit.placements), None):
+            observed.saw(causes.PAGE_TAKEN, hint=other.experiment.key)
+    if placement and plan in visit.match.placing and (version := plan.versions.get(placement.held.variant_id)):
+        if status < 300:
+            observed.ruled_out(causes.TARGET_FAILS, version.variant.key)
+        elif status in (301, 308, 404, 410) or status >= 500:  # the others may be meant, as on a page for members
+            observed.saw(causes.TARGET_FAILS, version.variant.key, str(status))
 
 
 def _take_looks(visit: Visit) -> list[Plan]:
@@ -123,7 +143,11 @@ def _note_rules(visit: Visit, plan: Plan, version: Version, media: Media) -> Non
     if transform and not transform.handles(media):
         for locator in locators(transform, media):
             plan.observed.saw(causes.NO_MATCH, spelt(locator))
-    elif not version.changes and variant.content is not None and variant is not plan.experiment.control:
+    elif (
+        not (version.changes or variant.target)
+        and variant.content is not None
+        and variant is not plan.experiment.control
+    ):
         plan.observed.saw(causes.NO_CHANGE, hint=variant.key)
 
 

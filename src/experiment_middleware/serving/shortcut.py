@@ -67,7 +67,7 @@ class Shortcut:
     def fits(match: Match) -> bool:
         if len(match.plans) != 1 or not match.recording or match.goals or match.submissions or match.rewrites:
             return False
-        return not (match.plans[0].rivals or match.plans[0].closed)
+        return not (match.has_targets or match.plans[0].rivals or match.plans[0].closed)
 
     def enter(self, exchange: "Exchange") -> bool:
         """Before the host runs. False if the request has to go the whole way."""
@@ -109,7 +109,7 @@ class Shortcut:
         edits = request_edits(request, self._match, self._inject_tracker, False)
         client = identity.exclusion(request) is None, edits, new_id, attributes
         if len(repr(kind)) <= _MAX_CLIENT_BYTES:
-            _remember(self._clients, kind, client)
+            remember(self._clients, kind, client, _MAX_REMEMBERED)
         return client
 
     def respond(self, exchange: "Exchange", status: int, headers: RawHeaders, binary: bool) -> RawHeaders | Body:
@@ -155,7 +155,7 @@ class Shortcut:
         host, served, response = host_head(binary, names, values), (self._plan.versions[variant_id],), None
         if host.media:
             response = self._responder.plan(host, self._match, served, None, True, False, True, False, False)
-        _remember(self._replies, shape, (host, response))
+        remember(self._replies, shape, (host, response), _MAX_REMEMBERED)
         return host, response
 
     def hand_over(self, exchange: "Exchange") -> Visit:
@@ -171,7 +171,7 @@ class Shortcut:
         return visit
 
 
-def _remember(cache: dict[tuple[Any, ...], Any], key: tuple[Any, ...], value: object) -> None:
-    if len(cache) >= _MAX_REMEMBERED:
+def remember(cache: dict[tuple[Any, ...], Any], key: tuple[Any, ...], value: object, most: int) -> None:
+    if len(cache) >= most:
         cache.clear()
     cache[key] = value

@@ -30,6 +30,8 @@ class Visit:
     reached: tuple[Plan, ...] = ()  # the experiments whose goal this response is
     asked_for: tuple[Plan, ...] = ()  # by the host's code
     undecided: tuple[tuple[Plan, GoalRoute], ...] = ()  # goals that are reached unless the page has the form again
+    diverted: Version | None = None  # the variant whose other page answers
+    presumed: tuple[Plan, ...] = ()  # whose redirect has probably led here
     waiting: Deferred | None = None  # the events of a prefetched page
     asked = False  # the host's code has made the response depend on the visitor
     personal = False  # it depends on them for another reason, or on a user that the code named
@@ -168,17 +170,22 @@ class Visit:
         if self.deferring and placement.probabilities is not None:
             self.exclusion = "cookie-withheld"  # they may have a variant already, so nobody is drawn
             return None
-        self.placements[plan.id] = placement
         self._wants_cookie = True
+        self.serve(placement)
+        if not self.unseen:
+            self._participation.expose(self.site, visitor, placement, at)
+        return placement
+
+    def serve(self, placement: Placement) -> None:
+        """Makes the response part of this variant, and records nothing."""
+        plan = placement.plan
+        self.placements[plan.id] = placement
         if version := plan.versions.get(placement.held.variant_id):
             self.held[plan.id] = placement.held
             self.served += (version,)
             if len(self.held) > 1 and plan.id < self.served[-2].experiment_id:
                 self.served = tuple(sorted(self.served, key=lambda item: item.experiment_id))
                 self.held = dict(sorted(self.held.items()))
-        if not self.unseen:
-            self._participation.expose(self.site, visitor, placement, at)
-        return placement
 
     def variant(self, plan: Plan) -> Choice:
         if plan not in self.asked_for:
@@ -220,6 +227,8 @@ class Visit:
     def reach(self, plan: Plan, at: int = 0) -> None:
         if plan not in self.reached:
             self.reached += (plan,)
+            if plan.fork and (placement := self.placements.get(plan.id)) and placement.probabilities is not None:
+                at = placement.held.at - 1  # they were drawn before the host ran, and entering is no conversion
             if not self.unseen:
                 self.track(replace(goal_reached(plan), at=at) if at else goal_reached(plan), (plan,))
 
@@ -237,8 +246,8 @@ class Visit:
         elif match.goals and (200 <= status < 300 or status == 304) and not self.request.is_asset():
             for plan in match.goals:  # before enrolling: landing on the goal page is no conversion
                 self.reach(plan)
-        if is_page and match.recording:
-            for plan in match.recording:
+        if is_page and (match.recording or match.landings):
+            for plan in match.enrolling:
                 self.enrol(plan)
             return True
         not_modified = status == 304 and bool(match.recording) and not self.request.is_asset()
@@ -254,10 +263,10 @@ class Visit:
         return bool(self.placements or self.reached or self.waiting) and self.recognise() is not None
 
     def failed(self) -> None:
-        """The host answered with a 5xx, or raised, after its code had asked for these variants."""
-        if self.placements and not self._failed:
+        """The host answered with a 5xx, or raised, after the visitor had been given these variants."""
+        if (self.placements or self.presumed) and not self._failed:
             self._failed = True
-            plans = tuple(placement.plan for placement in self.placements.values())
+            plans = (*(placement.plan for placement in self.placements.values()), *self.presumed)
             self.track(PendingEvent(SERVER_ERROR, now(), None, detail={"source": "middleware"}), plans)
 
     def skipped(self) -> None:

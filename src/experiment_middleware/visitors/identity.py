@@ -131,6 +131,10 @@ class Identity:
     def cookie_line(self, request: Request, value: str) -> str:
         return f"{self.cookie_name}={value}{self._attributes}{'; Secure' if request.is_secure() else ''}"
 
+    def brief_cookie(self, request: Request, suffix: str, value: str, seconds: int) -> str:
+        attributes = _cookie_attributes(seconds, self._settings.cookie_domain)
+        return f"{self.cookie_name}{suffix}={value}{attributes}{'; Secure' if request.is_secure() else ''}"
+
     def remove_cookies(self, request: Request, site: Site) -> list[str]:
         if not (name := self.cookie_name):
             return []

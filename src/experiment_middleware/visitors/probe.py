@@ -44,6 +44,7 @@ class Seen(NamedTuple):
     address: str = ""
     forwarded: tuple[str, str] = ("", "")
     asked_in_code: bool = False
+    diverted_by: int = 0  # the variant whose `path` or `redirect` answered
 
     def as_header(self) -> tuple[str, str]:
         told = {name: value for name, value in self._asdict().items() if value != self._field_defaults[name]}

@@ -1,10 +1,12 @@
 """The WSGI middleware."""
 
 from collections.abc import Callable, Iterable
+from http import HTTPStatus
 from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from ..assignment.cookie import PENDING
+from ..assignment.request import Request
 from ..experiments import Experiments
 from ..serving.body import Body
 from ..serving.dispatch import Dispatcher, Exchange
@@ -12,10 +14,11 @@ from ..serving.head import Headers
 from ..serving.overrides import may_override
 from ..serving.request_edits import Edits
 from ..serving.shortcut import CLIENT_HEADERS
+from ..serving.whole_pages import Reply, Reroute
 from . import bridge
 from .body import BodyIterator, may_be_template, runs_code
 from .proxied import ProxiedRequest, proxy_fixes
-from .request import UNUSUAL_KEYS, WSGIRequest, edit_environ
+from .request import UNUSUAL_KEYS, WSGIRequest, edit_environ, rerouted
 
 _CLIENT_KEYS = tuple(f"HTTP_{name.upper().replace('-', '_')}" for name in CLIENT_HEADERS)
 
@@ -34,9 +37,11 @@ class WSGIMiddleware:
         exchange = self._exchange()  # a constructor would be a tenth of all that a request on no route costs
         exchange.dispatcher, exchange.environ, exchange.server_start = dispatcher, environ, start_response
         exchange.address = address = "wsgi", environ["REQUEST_METHOD"], get("SCRIPT_NAME", ""), get("PATH_INFO", "")
-        if get("QUERY_STRING") or not dispatcher.ignores(address) or PENDING in (get("HTTP_COOKIE") or ""):  # noqa: SIM102
-            if dispatcher.begin(exchange, True) == "ours":
+        if get("QUERY_STRING") or not dispatcher.ignores(address) or PENDING in (get("HTTP_COOKIE") or ""):
+            if (step := dispatcher.begin(exchange, True)) == "ours":
                 return bridge.answer(self.experiments.application, exchange.read(), start_response)
+            if step == "split" and (reply := dispatcher.split(exchange)):
+                return exchange.reply(reply)
         token = dispatcher.current.set(exchange)
         try:
             chunks = self.app(environ, exchange.start_response)
@@ -95,6 +100,14 @@ class WSGIExchange(Exchange):
 
     def edit(self, edits: Edits) -> None:
         edit_environ(self.environ, edits)
+
+    def reroute(self, asked: Request, reroute: Reroute) -> None:
+        self.environ.update(rerouted(self.environ, reroute))
+
+    def reply(self, reply: Reply) -> list[bytes]:
+        self.start_response(f"{reply.status} {HTTPStatus(reply.status).phrase}", reply.headers)
+        self.settle()
+        return [b""]
 
     def start_response(self, status: str, headers: Headers, exc_info: Any = None) -> Callable[[bytes], object]:
         if self.answered:

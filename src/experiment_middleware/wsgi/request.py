@@ -1,11 +1,13 @@
 """A WSGI request."""
 
+from urllib.parse import quote, unquote
 from wsgiref.types import WSGIEnvironment
 
 from werkzeug.wrappers import Request as WerkzeugRequest
 
 from ..assignment.request import UNUSUAL, Request
 from ..serving.request_edits import Edits
+from ..serving.whole_pages import Reroute
 
 
 class _EnvironKeys(dict[str, str]):
@@ -49,10 +51,18 @@ class WSGIRequest(Request):
         if (root := self.environ.get("SCRIPT_NAME", "")) == self.root:
             return self.root
         whole = _decoded(root.rstrip("/") + (self.environ.get("PATH_INFO") or "/"))
-        return whole.removesuffix(self.path) if whole.endswith(self.path) else self.root
+        return whole.removesuffix(self.host_path()) if whole.endswith(self.host_path()) else self.root
 
     def native(self) -> WerkzeugRequest:
         return WerkzeugRequest(self.environ, populate_request=False, shallow=True)  # the body is the host's
+
+
+def rerouted(environ: WSGIEnvironment, reroute: Reroute) -> dict[str, str]:
+    """The entries that change. gunicorn, uWSGI and mod_wsgi also give the address as it was sent."""
+    prefix = quote(environ.get("SCRIPT_NAME", "").rstrip("/"), encoding="latin-1", errors="replace")
+    sent = prefix + reroute.path + (reroute.query and f"?{reroute.query}")
+    changes = {name: sent for name in ("RAW_URI", "REQUEST_URI") if name in environ}
+    return changes | {"PATH_INFO": unquote(reroute.path, "latin-1"), "QUERY_STRING": reroute.query}
 
 
 def edit_environ(environ: WSGIEnvironment, edits: Edits) -> None:

@@ -25,11 +25,11 @@ def check_settings(**_: Any) -> list[CheckMessage]:
         conf.check_order()
         options, locations = conf.located()
         source = options.pop("config")
-        file = _checked_file(source, options["plugins"]) if source else None
-        database = Settings.resolve(options).database
+        resolved = Settings.resolve(options)
+        file = _checked_file(source, options["plugins"], resolved) if source else None
     except (ConfigError, ImproperlyConfigured) as error:
         return [Error(str(error), id="experiment_middleware.E001")]
-    return [*_of_setup(database, locations.warnings), *(served_routes.warnings(file) if file else ())]
+    return [*_of_setup(resolved.database, locations.warnings), *(served_routes.warnings(file) if file else ())]
 
 
 def log_warnings(database: object, file: ConfigFile | None, of_locations: list[str]) -> None:
@@ -43,11 +43,11 @@ def log_warnings(database: object, file: ConfigFile | None, of_locations: list[s
         log.warning("%s", f"{message.msg}. {message.hint}" if message.hint else message.msg)
 
 
-def _checked_file(source: config_file.ConfigSource, plugins: list[object]) -> ConfigFile:
+def _checked_file(source: config_file.ConfigSource, plugins: list[object], resolved: Settings) -> ConfigFile:
     """A check makes no plugin, so it cannot know which rules and algorithms a class would provide."""
     file = config_file.load(source)
     if not any(map(inspect.isclass, plugins)):
-        declared.check_file(file, Plugins(plugins).registry())
+        declared.check_file(file, Plugins(plugins).registry(), resolved)
     return file
 
 

@@ -2,15 +2,18 @@
 
 from collections.abc import AsyncIterator, Callable, Iterator
 from operator import is_not
+from urllib.parse import unquote
 
 from asgiref.sync import sync_to_async
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponse
 
+from ...assignment.request import Request
 from ...services.calls import on_event_loop
 from ...serving.dispatch import Dispatcher, Exchange
 from ...serving.request_edits import Edits
-from ...wsgi.request import edit_environ
-from . import users
+from ...serving.whole_pages import Reroute
+from ...wsgi.request import edit_environ, rerouted
+from . import page_cache, users
 from .request import DjangoRequest, read_request
 
 
@@ -24,6 +27,7 @@ class DjangoExchange(Exchange):
     is_left_out = False
     _put_off: tuple[Callable[[], None], ...] = ()
     _login: tuple[object, object] = (None, None)  # `request.user` and `request.auth`, when last looked at
+    _asked: tuple[str, str, dict[str, str]] | None = None  # the visitor's address, while the view has another
     _is_provisional = False  # recognised before the view, in case that asks where it cannot wait
 
     def __init__(self, http: HttpRequest, dispatcher: Dispatcher) -> None:
@@ -45,6 +49,34 @@ class DjangoExchange(Exchange):
     def edit(self, edits: Edits) -> None:
         edit_environ(self.http.META, edits)
         vars(self.http).pop("headers", None)  # a cached copy of META
+
+    def split(self) -> HttpResponse | None:
+        """Blocks. A response takes the view's place."""
+        self.follow_login()
+        reply = self._dispatcher.split(self)
+        return HttpResponse(status=reply.status, headers=dict(reply.headers)) if reply else None
+
+    def reroute(self, asked: Request, reroute: Reroute) -> None:
+        """`path` too, as Django's page cache goes by it."""
+        http, path = self.http, unquote(reroute.path)
+        changes = rerouted(http.META, reroute) | {"PATH_INFO": path}  # Django has decoded it, and under ASGI the query
+        if self.read().is_asgi:
+            changes["QUERY_STRING"] = reroute.query.encode("latin-1").decode(errors="replace")
+        self._asked = http.path, http.path_info, {name: http.META.get(name, "") for name in changes}
+        self._move(http.path.removesuffix(asked.path) + path, path, changes)
+
+    def restore_address(self) -> None:
+        """For the middleware above, which would redirect to the target, or store it under the route's address."""
+        if self._asked:
+            self._move(*self._asked)
+            page_cache.keep_out_of_cache(self.http)
+
+    def _move(self, path: str, path_info: str, meta: dict[str, str]) -> None:
+        http = self.http
+        if meta["QUERY_STRING"] != http.META.get("QUERY_STRING", ""):
+            vars(http).pop("GET", None)
+        http.path, http.path_info = path, path_info
+        http.META.update(meta)
 
     def leave_out(self) -> None:
         """Nothing is rewritten or counted, and code that asks gets the control."""

@@ -45,8 +45,10 @@ class ExperimentsMiddleware:
             return self._preview(exchange)
         if self._is_async:
             return self._serve_async(exchange)
-        if self._begin(exchange, True) == "ours":
+        if (step := self._begin(exchange, True)) == "ours":
             return routes.answer(self._experiments.application, exchange.read())
+        if step == "split" and (redirect := exchange.split()):
+            return self._reply(exchange, redirect)
         if self._recognises_early:
             exchange.recognise_early(for_async_view=False)
         with exchange:
@@ -65,6 +67,8 @@ class ExperimentsMiddleware:
             step = await sync_to_async(self._begin)(exchange, True)
         if step == "ours":
             return await sync_to_async(routes.answer)(self._experiments.application, exchange.read())
+        if step == "split" and (redirect := await sync_to_async(exchange.split)()):
+            return await sync_to_async(self._reply)(exchange, redirect)
         if exchange.visit and self._recognises_early:
             await sync_to_async(exchange.recognise_early)(for_async_view=False)
         with exchange:
@@ -108,6 +112,7 @@ class ExperimentsMiddleware:
 
     def _reply(self, exchange: DjangoExchange, response: HttpResponseBase) -> HttpResponseBase:
         dispatcher = self._experiments.dispatcher
+        exchange.restore_address()
         if dispatcher.knows_users and users.was_replaced(exchange.http) and not exchange.is_left_out:
             with exchange:
                 dispatcher.notice_login(exchange.read())

@@ -13,9 +13,11 @@ from django.urls import is_valid_path, translate_url
 from django.utils import translation
 
 from ...assignment.routes import compile_glob
+from ...catalog.destinations import other_slash
 from ...model.config_file import ConfigFile
 from ...model.goal_routes import GoalRoute
 from ...model.route_syntax import CHARACTER, DIGIT, DIGITS, STAR, fixed_start, readings
+from ...model.targets import Target
 
 _WILDCARD = re.compile(f"[*{CHARACTER}{DIGIT}{DIGITS}]+")
 _FIRST_WILDCARD = re.compile(f"^/{_WILDCARD.pattern}/")
@@ -28,9 +30,13 @@ def warnings(file: ConfigFile) -> Iterator[CheckMessage]:
     for key, spec in file.config.experiments.items():
         for setting in ("route", "goal_route") if spec.status not in ("completed", "archived") else ():
             yield from _unserved(f"{file.name}: experiments.{key}.{setting}", getattr(spec, setting))
+        for index, variant in enumerate(spec.variants if spec.status not in ("completed", "archived") else ()):
+            if variant.target and variant.target.startswith("/"):
+                place = f"{file.name}: experiments.{key}.variants[{index}].{'path' if variant.path else 'redirect'}"
+                yield from _unserved(place, [Target.read(variant.target).path], is_list=False)
 
 
-def _unserved(place: str, routes: Sequence[str]) -> Iterator[CheckMessage]:
+def _unserved(place: str, routes: Sequence[str], *, is_list: bool = True) -> Iterator[CheckMessage]:
     """A route may be listed in several spellings, of which one is enough."""
     globs = [GoalRoute.read(route).glob for route in routes]
     for route, glob in zip(routes, globs, strict=True):
@@ -41,7 +47,8 @@ def _unserved(place: str, routes: Sequence[str]) -> Iterator[CheckMessage]:
         if any(compile_glob(other).fullmatch(path) for other in globs for path in paths):
             continue
         if served:
-            yield _misspelt(place, route, [str(GoalRoute.read(route)._replace(glob=better)) for better in served])
+            spellings = [str(GoalRoute.read(route)._replace(glob=better)) for better in served]
+            yield _misspelt(place, route, spellings if is_list else spellings[:1])
         elif _is_literal(glob) and not any("Fallback" in entry for entry in settings.MIDDLEWARE):  # as for flat pages
             hint = "Correct it. If a middleware or another URLconf serves it, silence this check."
             yield Warning(f'{place}: no URL pattern matches "{route}"', hint, id="experiment_middleware.W004")
@@ -73,7 +80,7 @@ def _served_samples(glob: str) -> list[str]:
 
 def _respellings(glob: str) -> list[str]:
     """Where `APPEND_SLASH` and `LocaleMiddleware` would send a visitor, the default language first."""
-    other = glob.removesuffix("/") or "/" if glob.endswith("/") else f"{glob}/"
+    other = other_slash(glob)
     if _has_language_prefix() and not _served_samples(other):
         codes = list(dict.fromkeys([_default_language(), *dict(settings.LANGUAGES)]))[: _MAX_LANGUAGES + 1]
         for spelling in (glob, other):
