@@ -161,6 +161,7 @@ def main(few, many, sdks, rounds):
         "A new visitor, with 200 on other routes": (many, "/data", SCRIPT, False),
         "A new visitor of a bandit without context": (few, "/bandit", BROWSER, False),
         "A returning visitor's page, which gets the tracker": (few, "/page", BROWSER, True),
+        "A new visitor's page": (few, "/page", BROWSER, False),
         "A new visitor's page, by `path`": (few, "/served", BROWSER, False),
     }
     visitors = [SCRIPT | {"cookie": f"{SCRIPT['cookie']}; visitor={number:024x}"} for number in range(REQUESTS)]

@@ -33,6 +33,7 @@ _FROM_TRAFFIC = {  # whether each is a failure
     causes.NO_CONSENT.code: True,
     causes.CALLBACK_FAILS.code: True,
     causes.PAGE_TAKEN.code: True,
+    causes.TARGET_FAILS.code: False,
     causes.NO_VALUES.code: False,
     causes.WRONG_METHOD.code: False,
     causes.NEAR_PATH.code: False,
