@@ -52,8 +52,8 @@ class Cms(Prismic):
 
 
 class Site:
-    def __init__(self, cms, proxy, server, browser):
-        self.cms, self.proxy, self.server, self._browser = cms, proxy, server, browser
+    def __init__(self, cms, backend, proxy, server, browser):
+        self.cms, self.backend, self.proxy, self.server, self._browser = cms, backend, proxy, server, browser
         self.url = f"http://{SITE}:{server.port}"
         self.console = []
 
@@ -111,7 +111,7 @@ def open_site(tmp_path, strict_chromium):
             command = f"env -C {project} HOST=127.0.0.1 PORT={{port}} {variables} {command}"
             server = stack.enter_context(backend.running(command))
             eventually(lambda: _listens(server), 120)
-            return Site(cms, proxy, server, strict_chromium)
+            return Site(cms, backend, proxy, server, strict_chromium)
 
         yield open_site
 

@@ -191,6 +191,18 @@ def test_who_is_not_counted(site):
     assert re.findall(r"\[experiment-middleware\] ([\w-]+)", site.server.log) == ["shared-page", "no-tracker"]
 
 
+@pytest.mark.parametrize("way", ["routed", "in-browser"])
+def test_a_preview_link_to_the_site_shows_its_variant_and_counts_nobody(site, way):
+    for variant in ("control", "trial"):
+        with site.visitor() as tab:
+            link = site.backend.run(f"experiment-middleware preview homepage_copy {variant} --url /offer/{way}")
+            hydrate(tab, link.strip())
+            assert shown(tab) == variant
+    with site.client() as client:
+        variant = rendered(client.get("/").text)
+    site.counts(visitors={variant: 1})
+
+
 def test_an_error_page_keeps_its_visitor(site):
     with site.client(FIREFOX | {"accept": "text/html"}) as client:
         missing = client.get("/offer/missing")

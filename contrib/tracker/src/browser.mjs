@@ -9,6 +9,7 @@ export function createCachelyExperimentTracker(options) {
   const page = globalThis.document;
   const visitor = new Visitor(options, {
     readCookies: pageCookies,
+    readUrl: () => globalThis.location?.search ?? "",
     isSecure: Boolean(page) && globalThis.location?.protocol === "https:",
     onPersonal: page ? save : warnOfSharing,
   });

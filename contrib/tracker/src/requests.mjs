@@ -25,10 +25,28 @@ export const isAt = (host, input) => urlOf(input).startsWith(`${host}/`);
  * @param {string} host
  * @param {RequestInfo | URL} input
  */
-export async function movedTo(host, input) {
+export function movedTo(host, input) {
   if (isAt(host, input)) return input;
   const { pathname, search } = new URL(urlOf(input), host);
-  const url = host + pathname + search;
+  return withUrl(input, host + pathname + search);
+}
+
+/**
+ * Passes a preview link's token on, so that the page shows the variant that the link forces.
+ * @param {RequestInfo | URL} input
+ * @param {string} pageUrl
+ */
+export function withPreviewOf(input, pageUrl) {
+  const parameter = /[?&](xm_preview=[\w.-]+)/.exec(pageUrl)?.[1];
+  const [url] = urlOf(input).split("#");
+  return parameter ? withUrl(input, `${url}${url.includes("?") ? "&" : "?"}${parameter}`) : input;
+}
+
+/**
+ * @param {RequestInfo | URL} input
+ * @param {string} url
+ */
+async function withUrl(input, url) {
   if (!(input instanceof Request)) return url;
   // Read whole, as browsers upload a stream only over HTTP/2, if at all.
   const body = ["GET", "HEAD"].includes(input.method) ? null : await input.arrayBuffer();

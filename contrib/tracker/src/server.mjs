@@ -57,6 +57,7 @@ export function createCachelyServerTracker(options) {
   const isEncrypted = request.url?.startsWith("https:") || Reflect.get(request.socket ?? {}, "encrypted");
   const visitor = new Visitor(options, {
     readCookies: () => (shared ? "" : header("cookie")),
+    readUrl: () => (shared ? "" : (request.url ?? "")),
     isSecure: Boolean(isEncrypted) || header("x-forwarded-proto").startsWith("https"),
     onPersonal,
   });

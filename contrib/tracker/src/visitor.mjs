@@ -3,7 +3,7 @@
 /** @import { VisitorOptions } from "../headless.mjs" */
 import { createTracker } from "../tracker.mjs";
 import { Cookies } from "./cookies.mjs";
-import { isAt, LEFT_OUT, uncached, withHeaders } from "./requests.mjs";
+import { isAt, LEFT_OUT, uncached, withHeaders, withPreviewOf } from "./requests.mjs";
 import { badOption, proxySettings } from "./settings.mjs";
 
 const EXCLUSIONS = ["bot", "no-consent", "preview"];
@@ -28,6 +28,7 @@ function consentCheck(consent, cookies) {
  * What differs between a server and a browser.
  * @typedef {object} Place
  * @property {() => string} readCookies
+ * @property {() => string} readUrl
  * @property {boolean} isSecure
  * @property {() => void} onPersonal Called after each response that has depended on the visitor.
  */
@@ -124,7 +125,8 @@ function trackerOf(visitor, ownFetch) {
       const capturing = wrapFetch(inner);
       return async (/** @type {RequestInfo | URL} */ input, /** @type {RequestInit=} */ init) => {
         if (!isAt(host, input)) return capturing(input, init); // nobody else is told who the visitor is
-        const response = await capturing(input, uncached(withHeaders(input, init, visitor.headers())));
+        const target = await withPreviewOf(input, visitor.place.readUrl());
+        const response = await capturing(target, uncached(withHeaders(input, init, visitor.headers())));
         visitor.learnFrom(response);
         return response;
       };
