@@ -1,7 +1,7 @@
 """The editor's selectors on sites that others wrote: python -m tests.benchmarks.editor
 
 Each page is opened in the editor, through the proxy, in Chromium, which says what is visible. Every visible element
-with a text of its own then gets its selector, and that is tried on the host's HTML by the code that rewrites it for visitors.
+with a text of its own then gets its selector, and a rule with it is applied to the host's HTML.
 """
 
 import shutil

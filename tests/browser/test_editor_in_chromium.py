@@ -18,7 +18,8 @@ HOME = f"""<!doctype html><html lang="en"><head><title>Shop</title></head><body>
 <p class="terms">Read <a href="/terms">the terms</a> first.</p>
 <form action="/join" method="post"><button class="join">{ICON} Join now</button></form>
 <a class="more" href="/more">More</a>
-<picture><source srcset="/wide.svg"><img class="hero" src="/a.svg" srcset="/a.svg 1x" alt="A" width="40" height="40"></picture>
+<picture><source srcset="/wide.svg">
+<img class="hero" src="/a.svg" srcset="/a.svg 1x" alt="A" width="40" height="40"></picture>
 <div class="box"><b>Boxed</b></div>
 </main></body></html>"""
 

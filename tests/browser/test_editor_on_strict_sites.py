@@ -83,7 +83,8 @@ def test_from_pages_on_another_host(open_shop, serve, tab):
     assert "<h1>From afar</h1>" in site.browser_in("b")[1].text
 
 
-RESTLESS = """<!doctype html><html><head><title>Shop</title><meta http-equiv="refresh" content="0; url=/refreshed"></head>
+RESTLESS = """<!doctype html><html><head><title>Shop</title>
+<meta http-equiv="refresh" content="0; url=/refreshed"></head>
 <body><h1>Original</h1><a href="/linked" onpointerdown="fetch('/heard')" onclick="fetch('/heard')">Go</a>
 <form action="/sent"><button>Send</button></form><iframe src="/counted"></iframe>
 <script src="/_experiments/tracker.js"></script><script>

@@ -29,6 +29,7 @@ _FOR_SHOWING = Transform(
 class Document:
     def __init__(self, text: str) -> None:
         self.text = text
+        self._selected: dict[str, list[LexborNode]] = {}
 
     @classmethod
     def read(cls, body: bytes, content_type: str) -> "Document":
@@ -63,7 +64,9 @@ class Document:
         return Proposer(self._tree)
 
     def nodes(self, selector: str) -> list["LexborNode"]:
-        return list({node.mem_id: node for node in self._tree.css(selector)}.values())
+        if selector not in self._selected:
+            self._selected[selector] = list({node.mem_id: node for node in self._tree.css(selector)}.values())
+        return self._selected[selector]
 
     def numbers(self, selector: str) -> list[int]:
         """Of the elements that it selects. One that has none, as a rule wrote it, gives 0."""

@@ -81,8 +81,11 @@ class Preview:
             elsewhere = sum(_HARM[other.find(selector, like)] for other in self._others)
             return self.original.numbers(selector) != [element], elsewhere
 
-        exact = (selector for selector in page.selectors(element)[:_CANDIDATES] if page.numbers(selector) == [element])
-        return min(exact, key=harm, default=None)
+        harms: dict[str, tuple[bool, int]] = {}
+        for selector in page.selectors(element)[:_CANDIDATES]:
+            if page.numbers(selector) == [element] and not any(harms.setdefault(selector, harm(selector))):
+                return selector
+        return min(harms, key=harms.__getitem__, default=None)
 
     def _checked(self, change: Change, transform: Transform, page: Document) -> Checked:
         if not transform.html:
