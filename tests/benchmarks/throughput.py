@@ -18,8 +18,8 @@ from tests.support.processes import server_process
 
 ROUNDS = int(sys.argv[1]) if sys.argv[1:] else 15
 HOSTS = {
-    "Flask under gunicorn": ("gunicorn", "load_apps:flask"),
-    "FastAPI under uvicorn": ("uvicorn", "load_apps:fastapi"),
+    "Flask under gunicorn": ("gunicorn", "load_apps:flask", ()),
+    "FastAPI under uvicorn": ("uvicorn", "load_apps:fastapi", ("--http", "h11", "--loop", "asyncio")),
 }
 
 
@@ -42,12 +42,12 @@ def load(url):
 
 def main(folder):
     shared = {"LOAD_ITEMS": str(items_for_a_millisecond())}
-    for name, (server, app) in HOSTS.items():
+    for name, (server, app, options) in HOSTS.items():
         database = f"sqlite:///{folder}/{server}.db"
         ours = shared | {"LOAD_WITH_EXPERIMENTS": "1", "EXPERIMENTS_DATABASE": database}
         with (
-            server_process(server, app, shared, folder=Path(__file__).parent) as (bare_url, _),
-            server_process(server, app, ours, folder=Path(__file__).parent) as (our_url, _),
+            server_process(server, app, shared, *options, folder=Path(__file__).parent) as (bare_url, _),
+            server_process(server, app, ours, *options, folder=Path(__file__).parent) as (our_url, _),
         ):
             rounds = [(load(bare_url), load(our_url)) for _ in range(ROUNDS)]
         with Experiments(database=database) as experiments:

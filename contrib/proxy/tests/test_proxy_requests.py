@@ -141,6 +141,19 @@ def test_each_tenant_has_its_upstream_and_its_experiments(serve, open_experiment
     assert ask(url, "/_experiments/tracker.js").status == 200
 
 
+@pytest.mark.parametrize("root", ["", "/shop"])
+def test_a_variant_can_be_another_page_of_the_upstream(open_proxy, upstream, root):
+    def whole_page(route, **variant):
+        return {"route": route, "variants": [{"key": "control", "weight": 0}, {"key": "b", **variant}]}
+
+    upstream.answer = lambda asked: asked.reply(asked.target.encode(), ("content-type", "text/plain"))
+    config = {"headline": whole_page("/blog/*", path="/new/*"), "moved": whole_page("/old", redirect="/new")}
+    proxy = open_proxy(config, url=f"{upstream.url}/v1", public_url=f"https://www.test{root}")
+    assert proxy.ask(f"{root}/blog/a%20b?ref=ad").body == b"/v1/new/a%20b?ref=ad"
+    assert proxy.ask(f"{root}/old?ref=ad").headers["location"] == f"{root}/new?ref=ad"
+    assert (len(upstream.seen), proxy.column("visitors", "moved")) == (1, {"control": 0, "b": 1})
+
+
 def test_a_wrong_tenant_is_told_the_only_one(proxy):
     answer = proxy.ask("/", ("x-cachely-tenant", "acme"))
     assert (answer.status, answer.headers["access-control-allow-origin"]) == (400, "*")
