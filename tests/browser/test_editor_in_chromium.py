@@ -7,37 +7,10 @@ from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from tests.support.clients import Page
-from tests.support.editor_tab import EditorTab
+from tests.support.editor_tab import HOME
 from tests.support.shop import headline
 
-pytestmark = [pytest.mark.slow, pytest.mark.parametrize("adapter", [("asgi", "")], ids=[""])]
-
-ICON = '<svg width="16" height="16"><circle cx="8" cy="8" r="8"></circle></svg>'
-HOME = f"""<!doctype html><html lang="en"><head><title>Shop</title></head><body><main>
-<h1>Original</h1>
-<p class="terms">Read <a href="/terms">the terms</a> first.</p>
-<form action="/join" method="post"><button class="join">{ICON} Join now</button></form>
-<a class="more" href="/more">More</a>
-<picture><source srcset="/wide.svg">
-<img class="hero" src="/a.svg" srcset="/a.svg 1x" alt="A" width="40" height="40"></picture>
-<div class="box"><b>Boxed</b></div>
-</main></body></html>"""
-
-
-@pytest.fixture
-def open_editor(open_shop, serve, tab):
-    def open_editor(page=HOME, path="/", pages=(), **options):
-        shop = open_shop(reporting=True, inject_tracker=False, **options)
-        shop.pages |= {path: Page(page), **dict(pages)}
-        return shop, EditorTab.opened(tab, f"{serve(shop)}/_experiments", path)
-
-    return open_editor
-
-
-def served(shop, editor):
-    editor.fill("Or reaching a page", "/thanks")
-    editor.start()
-    return shop.browser_in("b")[1].text
+pytestmark = pytest.mark.parametrize("adapter", [("asgi", "")], ids=[""])
 
 
 def test_each_kind_of_change_reaches_visitors(open_editor, tab):
@@ -72,7 +45,7 @@ def test_each_kind_of_change_reaches_visitors(open_editor, tab):
         "<b>Boxed</b>": "<i>Unboxed</i>",
     }.items():
         wanted = wanted.replace(old, new)
-    assert served(shop, editor) == wanted
+    assert editor.served(shop) == wanted
     expect(tab.locator("#changes li").first).to_contain_text("Heading: “Tom & <Jerry>”")
 
 
@@ -83,7 +56,7 @@ def test_typing_goes_on_while_the_last_change_is_previewed(open_editor, tab):
     with tab.expect_response("**/editor/preview"):
         editor.page.locator(".more").click()
     tab.keyboard.type("Second, slowly", delay=60)
-    text = served(shop, editor)
+    text = editor.served(shop)
     assert ("<h1>First</h1>" in text, ">Second, slowly</a>" in text) == (True, True)
 
 
@@ -105,8 +78,11 @@ def test_undo_redo_variants_and_width(open_editor, tab):
     editor.settle()
     editor.press("Remove: Heading: “Two”")
     editor.shows("h1", "Original")
-    editor.press("Phone")
-    assert editor.page.locator("body").evaluate("body => body.ownerDocument.defaultView.innerWidth") == 390
+    for name, width in {"Phone": 390, "Desktop": 1440}.items():
+        editor.press(name)
+        assert editor.page.locator("body").evaluate("body => body.ownerDocument.defaultView.innerWidth") == width
+    editor.retype("h1", "Scaled")
+    editor.shows("h1", "Scaled")
 
 
 def test_the_keyboard_alone_does_it_all(open_editor, tab):
@@ -162,7 +138,8 @@ def test_a_menu_can_be_opened_to_change_what_is_in_it(open_editor):
     editor.select(".more")
     editor.press("Use the page")
     editor.retype("details i", "Found")
-    assert "<i>Found</i>" in served(shop, editor)
+    expect(editor.page.locator("details i")).to_be_visible()
+    assert "<i>Found</i>" in editor.served(shop)
     assert "/more" not in [seen.path for seen in shop.host.seen]
 
 

@@ -12,7 +12,7 @@ from tests.support.editor_tab import EditorTab
 from tests.support.processes import eventually, server_thread
 from tests.support.shop import always_trial
 
-pytestmark = [pytest.mark.slow, pytest.mark.parametrize("adapter", [("wsgi", "")], ids=[""])]
+pytestmark = pytest.mark.parametrize("adapter", [("wsgi", "")], ids=[""])
 
 POLICY = (
     "default-src 'none'; script-src 'nonce-{0}' 'strict-dynamic'; style-src 'nonce-{0}'; connect-src 'self'; "
@@ -84,7 +84,7 @@ def test_from_pages_on_another_host(open_shop, serve, tab):
 
 
 RESTLESS = """<!doctype html><html><head><title>Shop</title>
-<meta http-equiv="refresh" content="0; url=/refreshed"></head>
+<meta http-equiv="refresh" content="0; url=/refreshed"><link rel="prefetch" href="/prefetched"></head>
 <body><h1>Original</h1><a href="/linked" onpointerdown="fetch('/heard')" onclick="fetch('/heard')">Go</a>
 <form action="/sent"><button>Send</button></form><iframe src="/counted"></iframe>
 <script src="/_experiments/tracker.js"></script><script>

@@ -71,6 +71,23 @@ def test_another_editors_change_is_not_overwritten(shop, reader, what):
     assert (rules_of(shop), shop.api.get("/experiments/home")) == before
 
 
+def test_a_running_experiment_keeps_a_goal(shop, reader):
+    editing = edited(shop, reader)
+    editing.save(), editing.start()
+    editing.draft["goalRoute"] = []
+    assert "needs a goal" in editing.save(400)
+
+
+def test_a_change_whose_element_is_gone_lands_on_no_other(shop, reader):
+    editing = Editing(reader, HOME.replace("<p>", "<p>First</p><p>"))
+    editing.change("p + p", text="Second")
+    changes = editing.draft["variants"][1]["changes"]
+    changes.insert(0, changes[0] | {"rule": {"remove": True}})
+    assert "Second" not in editing.preview()["html"]
+    editing.save()
+    assert list(rules_of(shop).values()) == [[{"select": "body > p:last-of-type", "remove": True}]]
+
+
 def test_a_refused_experiment_leaves_no_profile(shop, reader):
     editing = edited(shop, reader)
     editing.draft["goalClick"] = "a["

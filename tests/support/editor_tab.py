@@ -6,6 +6,17 @@ from .shop import ADMIN_KEY
 
 expect.set_options(timeout=30_000)
 
+ICON = '<svg width="16" height="16"><circle cx="8" cy="8" r="8"></circle></svg>'
+HOME = f"""<!doctype html><html lang="en"><head><title>Shop</title></head><body><main>
+<h1>Original</h1>
+<p class="terms">Read <a href="/terms">the terms</a> first.</p>
+<form action="/join" method="post"><button class="join">{ICON} Join now</button></form>
+<a class="more" href="/more">More</a>
+<picture><source srcset="/wide.svg">
+<img class="hero" src="/a.svg" srcset="/a.svg 1x" alt="A" width="40" height="40"></picture>
+<div class="box"><b>Boxed</b></div>
+</main></body></html>"""
+
 
 class EditorTab:
     def __init__(self, tab):
@@ -55,3 +66,9 @@ class EditorTab:
     def start(self):
         self.press("Start")
         self.says("Running.")
+
+    def served(self, shop):
+        """The page that the variant's visitors get once it has started."""
+        self.fill("Or reaching a page", "/thanks")
+        self.start()
+        return shop.browser_in("b")[1].text

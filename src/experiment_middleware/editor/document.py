@@ -20,10 +20,9 @@ from .selectors import Proposer
 if TYPE_CHECKING:
     from selectolax.lexbor import LexborHTMLParser, LexborNode
 
-# The page must stay where it is. What a rule wrote gets the number 0, which tells it from what a script makes.
-_FOR_SHOWING = Transform(
-    html=(('meta[http-equiv="refresh" i]', Remove()), (f"body :not([{NUMBER}])", SetAttribute(NUMBER, "0")))
-)
+_LOADERS = 'meta[http-equiv="refresh" i], link[rel~=prefetch i], link[rel~=prerender i], script[type=speculationrules]'
+# No other page may load. What a rule wrote gets the number 0, which tells it from what a script makes.
+_FOR_SHOWING = Transform(html=((_LOADERS, Remove()), (f"body :not([{NUMBER}])", SetAttribute(NUMBER, "0"))))
 
 
 class Document:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from ..model.access import Principal
-from ..model.definition import MAX_RULES, MAX_VARIANTS, Globs, Rule
+from ..model.definition import MAX_RULES, MAX_VARIANTS, Globs, GoalGlob, Rule
 from ..model.experiment import Experiment, Profile, Variant
 from ..model.fields import Id, Key, LongText, Name
 from ..model.validation import Value
@@ -19,6 +19,11 @@ class Change(Value):
     element: _Number | None = None  # the one that was pointed at; its selector is then the server's to choose
     is_content: bool = False  # it stands for the variant's `content`, and so comes last
 
+    @property
+    def is_orphaned(self) -> bool:
+        """An earlier change took its element away. Its old selector might find another."""
+        return self.element is not None and "select" not in self.rule
+
 
 class DraftVariant(Value):
     key: Key
@@ -30,7 +35,7 @@ class DraftVariant(Value):
 
     @property
     def rules(self) -> tuple[dict[str, Any], ...]:
-        return tuple(change.rule for change in self.changes if not change.is_content)
+        return tuple(change.rule for change in self.changes if not (change.is_content or change.is_orphaned))
 
     @property
     def content(self) -> Any:
@@ -45,7 +50,7 @@ class Draft(Value):
     route: Globs
     goal_click: LongText | None = None
     goal_element: _Number | None = None
-    goal_route: Annotated[tuple[LongText, ...], Field(max_length=50)] = ()
+    goal_route: Annotated[tuple[GoalGlob, ...], Field(max_length=50)] = ()
     variants: Annotated[tuple[DraftVariant, ...], Field(min_length=1, max_length=MAX_VARIANTS)]
 
     def definition(self) -> dict[str, Any]:

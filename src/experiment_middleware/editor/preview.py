@@ -63,9 +63,10 @@ class Preview:
         """A rule sees what those before it wrote, so each is checked on the page as they left it."""
         page, checked = self.original, []
         for change in changes:
-            if change.element and (selector := self.selector(change.element, page)):
-                change = change.but(rule={"select": selector} | _without_selector(change.rule))
-            if "select" not in change.rule and change.element:  # an earlier change took the element away
+            if change.element:
+                selector = self.selector(change.element, page)
+                change = change.but(rule=({"select": selector} if selector else {}) | _without_selector(change.rule))
+            if change.is_orphaned:
                 checked.append(Checked(change, [], []))
                 continue
             transform = self._compile(change.rule)

@@ -26,6 +26,11 @@ def is_declared(experiment: Experiment | None) -> bool:
     return experiment is not None and experiment.owner == "file" and not experiment.withdrawn_from
 
 
+def own_goal(key: str) -> str:
+    """An event counts in every experiment that has its name, so a goal that was pointed at gets its own."""
+    return f"{key}.goal"
+
+
 class Saving:
     """Works out all that the draft changes, and checks it, before anything is written."""
 
@@ -43,14 +48,13 @@ class Saving:
     def _changed_fields(self) -> dict[str, Any]:
         fields = self._draft.definition() | {"variants": tuple(map(self._variant, self._draft.variants))}
         if self._needs_goal_name():
-            fields["goal"] = f"{self._key}.goal"
+            fields["goal"] = own_goal(self._key)
         if self._experiment is None:
             return fields
         present = dict(self._experiment.spec()) | {"name": self._experiment.label}
         return {name: value for name, value in fields.items() if value != present[name]}
 
     def _needs_goal_name(self) -> bool:
-        """An event counts in every experiment that has its name, so a goal that was pointed at gets its own."""
         stored = self._experiment
         is_unnamed = stored is None or not (stored.goal or stored.goal_click or stored.goal_route or stored.started_at)
         return is_unnamed and bool(self._draft.goal_click or self._draft.goal_route)
@@ -114,6 +118,9 @@ class Saving:
         owned = {variant.profile for variant in experiment.variants if variant.key in experiment.generated}
         if is_declared(experiment) and any(write.replaces and write.name not in owned for write in self._writes):
             raise Conflict(f"the TOML file owns {experiment.key!r}: copy it as TOML, and change it there")
+        is_pointed_at = experiment.started_at and experiment.goal == own_goal(experiment.key)
+        if is_pointed_at and not (self._draft.goal_click or self._draft.goal_route):
+            raise InvalidInput("it has started, so it needs a goal; choose one, or nobody could convert")
         if experiment.status == "archived":
             raise Conflict("an experiment that is archived cannot be edited; reset it first")
 

@@ -8,7 +8,7 @@ from ..results.counts import exposure_counts
 from ..visitors.preview import PREVIEW_SECONDS, preview_url
 from .access import EditorScreen
 from .draft import blank_draft, draft_of
-from .saving import is_declared
+from .saving import is_declared, own_goal
 
 
 def state_of(screen: EditorScreen, experiment: Experiment | None) -> dict[str, Any]:
@@ -16,13 +16,14 @@ def state_of(screen: EditorScreen, experiment: Experiment | None) -> dict[str, A
         return {"draft": blank_draft(), "status": "new", "canSave": True, "canStart": True, "previews": {}}
     site = screen.services.catalog.site(screen.who.tenant)
     plan, is_files = site.plan(experiment.id), is_declared(experiment)
+    is_sent = (experiment.goal or experiment.started_at) and experiment.goal != own_goal(experiment.key)  # by the app
     return {
         "draft": draft_of(screen.services, screen.who, experiment),
         "status": experiment.status,
         "isDeclared": is_files,
         "isPromoted": plan.winner is not None,
         "hasStarted": experiment.started_at is not None,
-        "goalEvent": experiment.goal_name if experiment.goal or experiment.started_at else None,
+        "goalEvent": experiment.goal_name if is_sent else None,
         "canSave": experiment.status != "archived" and (not is_files or bool(experiment.generated)),
         "canStart": experiment.status in MOVES["start"].sources and not is_files,
         # Each is a query, for whichever page is open.

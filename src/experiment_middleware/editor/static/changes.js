@@ -2,7 +2,7 @@
 import { folded, numberOf } from "./elements.js";
 
 /** @typedef {import("./types").Change} Change */
-/** @typedef {Change & {element: number, replaces?: string}} Edit */
+/** @typedef {Change & {element: number, replaces?: string, covers?: number[]}} Edit */
 
 /**
  * @param {{text: import("./elements.js").PageText, value: string}[]} typed
@@ -24,6 +24,16 @@ export function textEdits(typed) {
  * @returns {Edit}
  */
 export const attributeEdit = (source, attribute, text) => ({ element: numberOf(source), rule: { attribute, text } });
+
+/**
+ * The markup holds what was done to the elements inside, so their changes are not needed any more.
+ * @param {Element} source
+ * @param {string} html
+ * @returns {Edit}
+ */
+export function markupEdit(source, html) {
+  return { element: numberOf(source), rule: { html }, covers: [...source.querySelectorAll("*")].map(numberOf) };
+}
 
 /**
  * A browser prefers `srcset` and <source> to `src`, and lazy loaders overwrite it.
@@ -61,14 +71,33 @@ function isOutdatedBy({ rule, isContent }, edit) {
  */
 export function withEdit(changes, edit, targetOf) {
   const outdated = changes.filter((change) => targetOf(change) === edit.element && isOutdatedBy(change, edit));
+  const isCovered = (/** @type {Change} */ change) => edit.covers?.includes(targetOf(change) ?? -1);
   const content = changes.find((change) => change.isContent);
-  const rules = changes.filter((change) => change !== content && !outdated.includes(change));
-  if (content && outdated.includes(content)) return [...rules, asContent(content, edit)];
   const last = outdated.at(-1);
-  if (!last) return [...rules, { element: edit.element, rule: edit.rule }, ...(content ? [content] : [])];
-  const replacement = { element: last.element, rule: { select: last.rule.select, ...edit.rule } };
-  return changes.flatMap((change) => (change === last ? replacement : outdated.includes(change) ? [] : change));
+  if (last && last !== content && !edit.covers && last.rule.text_node === edit.rule.text_node) {
+    const replacement = { element: last.element, rule: { select: last.rule.select, ...edit.rule } };
+    return changes.flatMap((change) => (change === last ? replacement : outdated.includes(change) ? [] : change));
+  }
+  const kept = changes.filter((change) => change !== content && !outdated.includes(change) && !isCovered(change));
+  if (content && last === content) return [...kept, asContent(content, edit)];
+  return [...kept, { element: edit.element, rule: edit.rule }, ...(content ? [content] : [])];
 }
+
+/**
+ * A position may have counted on the change that goes, so the server is asked for those selectors again.
+ * @param {Change[]} changes
+ * @param {number} index
+ * @param {(change: Change) => number | null | undefined} targetOf
+ */
+export function withoutChange(changes, index, targetOf) {
+  return changes.toSpliced(index, 1).map((change, at) => {
+    const mayShift = at >= index && !change.isContent && isByPosition(change.rule.select ?? "");
+    return mayShift ? { ...change, element: targetOf(change) } : change;
+  });
+}
+
+/** @param {string} selector */
+export const isByPosition = (selector) => /:(nth|first|last)-/.test(selector);
 
 /**
  * A variant's `content` is text or markup for the whole experiment, so the edit is put in that form.

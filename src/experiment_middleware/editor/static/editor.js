@@ -1,5 +1,5 @@
 // The draft, the page that it is tried on, and the server's preview of the two. The panel follows its "change" events.
-import { textEdits, withEdit } from "./changes.js";
+import { textEdits, withEdit, withoutChange } from "./changes.js";
 import { shortened } from "./dom.js";
 import { CLICKABLE, numberOf } from "./elements.js";
 import { History } from "./history.js";
@@ -8,6 +8,7 @@ import { ask, setup } from "./server.js";
 import { decoded, fetchPage, pathOf } from "./site.js";
 import { Stage } from "./stage.js";
 
+/** @typedef {import("./types").Change} Change */
 /** @typedef {import("./types").Draft} Draft */
 /** @typedef {import("./types").Page} Page */
 
@@ -23,20 +24,19 @@ export class Editor extends EventTarget {
   /** @type {Page[]} */ others = [];
   /** @type {import("./types").Preview | null} */ preview = null;
   /** @type {Promise<unknown>} */ #previewing = Promise.resolve();
-  /** The element that each selector of a stored rule was last seen to mean. @type {Map<unknown, number>} */
-  #targets = new Map();
+  /** The one element that each stored rule was seen to select. @type {WeakMap<Change, number>} */
+  #targets = new WeakMap();
+  /** @param {Change} change */
+  #targetOf = (change) => change.element ?? this.#targets.get(change);
+  /** The frame still shows another variant, or another step of the history. */
+  isStale = false;
 
   constructor() {
     super();
     const { variants } = this.draft;
     const named = variants.findIndex(({ key }) => key === setup.variant);
-    this.index =
-      named < 0
-        ? Math.max(
-            0,
-            variants.findIndex(({ isControl }) => !isControl),
-          )
-        : named;
+    const challenger = variants.findIndex(({ isControl }) => !isControl);
+    this.index = Math.max(0, named < 0 ? challenger : named);
     this.stage = new Stage(
       (window) => listenToFrame(this, window),
       (typed) => this.editTexts(typed),
@@ -64,6 +64,7 @@ export class Editor extends EventTarget {
   }
 
   changed() {
+    this.isStale &&= this.isBusy;
     this.dispatchEvent(new Event("change"));
   }
 
@@ -95,6 +96,7 @@ export class Editor extends EventTarget {
     }
     this.history = new History(draft);
     this.page = page;
+    this.isStale = true;
     this.publicPage = publicPage?.path === page.path ? publicPage : null;
     this.others = this.others.filter((other) => other.path !== page.path);
     await this.settle(true);
@@ -134,11 +136,9 @@ export class Editor extends EventTarget {
     if (draft !== this.draft || index !== this.index || page !== this.page) return;
     this.history.current = preview.draft;
     this.preview = preview;
-    this.#targets = new Map(
-      preview.changes.flatMap(({ change, elements }) =>
-        elements.length === 1 ? [[change.rule.select, elements[0]]] : [],
-      ),
-    );
+    for (const [at, { elements }] of preview.changes.entries()) {
+      if (elements.length === 1) this.#targets.set(this.variant.changes[at], elements[0]);
+    }
     this.stage.goal = preview.goal?.elements[index][0];
     this.stage.show(preview.html, page).catch((error) => this.attempt(() => Promise.reject(error)));
   }
@@ -162,15 +162,21 @@ export class Editor extends EventTarget {
 
   /** As one step of the history. @param {import("./changes.js").Edit[]} edits */
   edit(edits) {
-    /** @param {import("./types").Change} change */
-    const targetOf = ({ element, rule }) => element ?? this.#targets.get(rule.select);
     try {
-      const changes = edits.reduce((sofar, edit) => withEdit(sofar, edit, targetOf), this.variant.changes);
-      if (!this.isLocked) this.updateVariant({ changes });
+      const changes = edits.reduce((sofar, edit) => withEdit(sofar, edit, this.#targetOf), this.variant.changes);
+      if (!this.isLocked && !this.isStale) this.updateVariant({ changes });
     } catch (error) {
       this.refresh();
       this.problem = /** @type {Error} */ (error).message;
     }
+  }
+
+  /** @param {number} index */
+  dropChange(index) {
+    if (this.isStale) return;
+    const changes = withoutChange(this.variant.changes, index, this.#targetOf);
+    this.isStale = true;
+    this.updateVariant({ changes });
   }
 
   /** @param {Parameters<typeof textEdits>[0]} typed */
@@ -199,13 +205,13 @@ export class Editor extends EventTarget {
     const before = this.draft.variants;
     this.history.step(by);
     const differs = this.draft.variants.findIndex((variant, at) => rulesOf(variant) !== rulesOf(before[at]));
-    if (differs >= 0) this.index = differs; // so that what is undone is seen
-    this.refresh();
+    this.showVariant(differs < 0 ? this.index : differs); // so that what is undone is seen
   }
 
   /** @param {number} index */
   showVariant(index) {
     this.index = index;
+    this.isStale = true;
     this.refresh();
   }
 }

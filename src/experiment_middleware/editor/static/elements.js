@@ -2,7 +2,8 @@
 
 export const NUMBER = "data-xm-element";
 export const CLICKABLE = "a, button, summary, label, input, [role=button], [role=link]";
-const WITHOUT_PROSE = "script, style, template, noscript, textarea, select, svg";
+export const EMPTY = "area, br, col, embed, hr, img, input, source, track, wbr";
+const WITHOUT_PROSE = "script, style, template, noscript, textarea, select, svg, iframe, canvas, video";
 const MAX_TEXTS = 40;
 const MAX_TEXTS_OF_OTHERS = 3;
 
@@ -13,6 +14,7 @@ const KINDS = [
   [/^a$/, "Link"],
   [/^button$/, "Button"],
   [/^(img|picture)$/, "Image"],
+  [/^source$/, "Other size of the image"],
   [/^svg$/, "Drawing"],
   [/^(ul|ol|dl)$/, "List"],
   [/^(li|dt|dd)$/, "List item"],
@@ -76,6 +78,7 @@ export function partsOf(text) {
  * @returns {PageText[]}
  */
 export function textsOf(source, page) {
+  if (isEmptied(source)) return emptyText(source, byNumber(page, numberOf(source)));
   const holders = [source, ...source.querySelectorAll("*")].filter(
     (holder) => numberOf(holder) && !holder.closest(WITHOUT_PROSE) && ownTexts(holder).length,
   );
@@ -95,6 +98,31 @@ export function textsOf(source, page) {
   const precedes = (/** @type {Node} */ one, /** @type {Node} */ other) =>
     one.compareDocumentPosition(other) & Node.DOCUMENT_POSITION_FOLLOWING;
   return texts.sort((one, other) => (precedes(one.source, other.source) ? -1 : 1));
+}
+
+/** @param {Element} element */
+function isEmptied(element) {
+  return !(
+    element.children.length ||
+    ownTexts(element).length ||
+    element.matches(EMPTY) ||
+    element.closest(WITHOUT_PROSE)
+  );
+}
+
+/**
+ * So that a text that was cleared can be typed again.
+ * @param {Element} source
+ * @param {Element | null} live
+ * @returns {PageText[]}
+ */
+function emptyText(source, live) {
+  if (!live || !isEmptied(live)) return [];
+  const [text, shown] = [source, live].map((holder) => {
+    const last = holder.lastChild;
+    return last?.nodeType === Node.TEXT_NODE ? /** @type {Text} */ (last) : holder.appendChild(new Text());
+  });
+  return [{ element: numberOf(source), place: null, value: "", source: text, shown }];
 }
 
 /**

@@ -1,10 +1,13 @@
 // One showing of the page. It is written into a blank frame, so the site's rules against framing can stay as they are.
+import { byNumber, numberOf } from "./elements.js";
 import { trusted, underPolicies } from "./policy.js";
 import { setup } from "./server.js";
 
 const LOADING_WAIT = 3000;
 
 export class Frame {
+  #hasChanged = false;
+
   /**
    * @param {string} html
    * @param {import("./types").Page} page
@@ -50,7 +53,27 @@ export class Frame {
     const policies = [...this.page.policies, ...(this.runsScripts ? [] : ["script-src 'none'"])];
     document.write(trusted(underPolicies(this.html, policies)));
     document.close();
+    const observer = new MutationObserver(() => (this.#hasChanged = true));
+    observer.observe(document, { subtree: true, childList: true, characterData: true });
     await loaded;
+  }
+
+  /** Whether the document has changed since this was last asked. */
+  takeChange() {
+    const hasChanged = this.#hasChanged;
+    this.#hasChanged = false;
+    return hasChanged;
+  }
+
+  /** Opens what was open in the frame before, and scrolls as far. @param {Frame} before */
+  resume({ document: from }) {
+    const twinOf = (/** @type {Element} */ element) =>
+      element === from?.documentElement ? this.document?.documentElement : byNumber(this.document, numberOf(element));
+    for (const details of from?.querySelectorAll("details[open]") ?? []) twinOf(details)?.setAttribute("open", "");
+    for (const element of from?.querySelectorAll("*") ?? []) {
+      const { scrollTop: top, scrollLeft: left } = element;
+      if (top || left) twinOf(element)?.scrollTo({ top, left, behavior: "instant" });
+    }
   }
 
   #loaded() {

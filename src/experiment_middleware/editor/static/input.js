@@ -1,5 +1,5 @@
 // The pointer and the keyboard. In the frame these listeners come first, so the page's own never hear of a click.
-import { part } from "./dom.js";
+import { control, part } from "./dom.js";
 import { CLICKABLE, meant } from "./elements.js";
 
 /** @typedef {import("./editor.js").Editor} Editor */
@@ -73,7 +73,9 @@ function press(editor, element, point) {
   part("stage").focus();
   stage.select(element);
   if (stage.mode === "goal") editor.pickGoal();
-  else if (!editor.isLocked) stage.startTyping(point);
+  else if (editor.isLocked || editor.isStale) return;
+  else if (stage.source && !part("value-field").hidden) control("value").select();
+  else stage.startTyping(point);
 }
 
 /** @param {Editor} editor */
@@ -125,7 +127,7 @@ function stageKey(editor, event) {
   if (event.altKey || event.ctrlKey || event.metaKey) return;
   if (event.key in ARROWS) stage.move(ARROWS[event.key]);
   else if (event.key === "Enter" && stage.selected) press(editor, stage.selected);
-  else if (event.key === "Delete" || event.key === "Backspace") editor.hide();
+  else if (event.key === "Delete") editor.hide();
   else if (event.key === "Escape" && stage.mode === "select") stage.select(null);
   else if (event.key === "Escape") stage.setMode("select");
   else return;

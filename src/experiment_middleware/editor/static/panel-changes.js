@@ -1,15 +1,16 @@
 // The list of changes and the goal, each with how its selector fares.
+import { isByPosition } from "./changes.js";
 import { control, counted, fill, lines, make, onClick, onValue, part, setValue, shortened } from "./dom.js";
 import { byNumber, kindOf } from "./elements.js";
 import { setup } from "./server.js";
-import { decoded, fetchPage } from "./site.js";
+import { asRoute, decoded, fetchPage } from "./site.js";
 
 /** @typedef {import("./editor.js").Editor} Editor */
 /** @typedef {import("./types").Described} Described */
 
 // Opening these would do something, so they are not offered.
 const ACTIONS = /(log|sign)[-_]?(out|off)|delete|remove|unsubscribe/i;
-const BY_POSITION = /:(nth|first|last)-/;
+const UNDONE = "A script on the page replaces this. Use “Preview” to see whether the change holds for visitors.";
 const POSITION_HINT = "Found by its position. Check it again if this part of the page is rearranged.";
 const FAILURES = { none: "Nothing to match on", many: "Matches several on", another: "Matches a different one on" };
 /** @type {Record<string, string>} */
@@ -22,7 +23,7 @@ export function changesPanel(editor) {
     stage.setMode(stage.mode === "goal" ? "select" : "goal");
     part("stage").focus();
   });
-  onValue("goal-route", (text) => editor.update({ goalRoute: text.split(/,\s+/).filter(Boolean) }));
+  onValue("goal-route", (text) => editor.update({ goalRoute: text.split(/,\s+/).filter(Boolean).map(asRoute) }));
   part("others").addEventListener("submit", (event) => {
     event.preventDefault();
     editor.attempt(() => checkOthers(editor, lines(control("other-paths").value)));
@@ -64,6 +65,7 @@ const named = ({ tag, text }) => `${tag ? kindOf(tag) : "Element"}${text ? ` “
 function described(checked) {
   const { select, ...rule } = checked.change.rule;
   const kind = checked.tag ? kindOf(checked.tag) : "Element";
+  if (!select && checked.change.element) return "Left out: an earlier change took its element away";
   if (!select) return `A rule that is not for this page: ${shortened(JSON.stringify(rule), 60)}`;
   if (rule.remove) return `Hidden: ${named(checked)}`;
   if ("html" in rule) return `${kind}: new markup`;
@@ -84,16 +86,15 @@ function changeItem(editor, checked, index) {
   const rivals =
     editor.preview?.rivals.filter(({ elements }) => elements.some((n) => checked.elements.includes(n))) ?? [];
   const reveal = () => stage.reveal(byNumber(stage.frame?.document, editor.preview?.changes[index]?.elements[0]));
-  const drop = () => {
-    if (editor.preview?.changes[index]?.change.rule.select !== editor.variant.changes[index]?.rule.select) return; // the list is about to change
-    editor.updateVariant({ changes: editor.variant.changes.toSpliced(index, 1) });
-  };
+  const drop = () => editor.preview?.draft === editor.draft && editor.dropChange(index);
+  const isUndone = checked.elements.some((number) => stage.isChangedByScript(number));
   return make(
     "li",
     {},
     make("button", { id: `change-${index}`, className: "link what", onclick: reveal }, words),
     make("button", { id: `drop-${index}`, className: "link drop", ariaLabel: `Remove: ${words}`, onclick: drop }, "×"),
     ...(select ? findings(editor, select, checked, checked.elements.length) : []),
+    ...(isUndone ? [make("p", { className: "caution" }, UNDONE)] : []),
     ...rivals.map(({ name }) => make("p", { className: "caution" }, `“${name}” is also testing this element.`)),
   );
 }
@@ -143,7 +144,7 @@ function findings({ others, publicPage }, selector, { elsewhere }, here) {
   const fits = `Fits ${fitting} of ${counted(others.length, "other page")}.`;
   return [
     make("code", {}, selector),
-    ...(BY_POSITION.test(selector) ? [make("p", { className: "hint" }, POSITION_HINT)] : []),
+    ...(isByPosition(selector) ? [make("p", { className: "hint" }, POSITION_HINT)] : []),
     ...(fitting ? [make("p", { className: "tone good" }, fits)] : []),
     ...cautions.flatMap((words) => (words ? make("p", { className: "caution" }, words) : [])),
   ];

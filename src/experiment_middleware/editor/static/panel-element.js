@@ -1,14 +1,15 @@
 // The selected element.
-import { attributeEdit, imageEdits } from "./changes.js";
+import { attributeEdit, imageEdits, markupEdit } from "./changes.js";
 import { control, fill, make, onClick, onValue, part, setValue, warnings } from "./dom.js";
-import { kindOf, markupOf, numberOf, showText } from "./elements.js";
+import { EMPTY, kindOf, markupOf, numberOf, showText } from "./elements.js";
 import { allowsStyleAttributes } from "./policy.js";
 import { ask } from "./server.js";
 
 /** @typedef {import("./editor.js").Editor} Editor */
 
 const DIRECTIONS = /** @type {const} */ (["parent", "child", "previous", "next"]);
-const EMPTY = "area, br, col, embed, hr, img, input, source, track, wbr";
+// A rule would give every visitor the token or nonce that was made for the editor.
+const PER_REQUEST = "input[type=hidden i], [nonce], script, [hx-headers], [data-hx-headers]";
 const MAX_MARKUP = 20_000;
 
 /** Each field's attribute, and the element that has it. @type {Record<string, (source: Element) => Element | null>} */
@@ -32,7 +33,7 @@ export function elementPanel(editor) {
       if (holder) editor.edit(name === "src" ? imageEdits(holder, value) : [attributeEdit(holder, name, value)]);
     });
   }
-  onValue("markup", (html) => stage.source && editor.edit([{ element: numberOf(stage.source), rule: { html } }]));
+  onValue("markup", (html) => stage.source && editor.edit([markupEdit(stage.source, html)]));
   onClick("hide", () => {
     editor.hide();
     part("stage").focus();
@@ -48,6 +49,7 @@ export function elementPanel(editor) {
     fill("kind", [kindOf(selected?.localName ?? null)]);
     fill("element-notes", warnings(notes(editor)));
     part("element-fields").hidden = !source || editor.isLocked;
+    control("element-fields").disabled = editor.isStale;
     part("element-actions").hidden = !source;
     if (!source) return;
     control("hide").disabled = editor.isLocked || source.matches("body");
@@ -64,7 +66,9 @@ function notes({ stage, page, isLocked }) {
   const { selected, source, texts } = stage;
   if (!selected) return [];
   if (!source) {
-    return ["A script made this element after the page arrived, so the server cannot rewrite it. Try its parent."];
+    return [
+      "A script made this element after the page arrived, so the server cannot rewrite it. Try its parent, or turn off “Scripts” to see what the server sends.",
+    ];
   }
   const isFilled = source.textContent.trim() === "" && selected.textContent.trim() !== "";
   const isStyled = source.hasAttribute("style") || /** @type {HTMLDetailsElement} */ (part("more")).open;
@@ -82,11 +86,17 @@ function showTexts(editor) {
   const { stage } = editor;
   const fields = stage.texts.map((_, index) => {
     const field = make("textarea", { id: `text-${index}`, rows: 1 });
-    field.onchange = () => setText(editor, index, field.value.trim());
+    // Once only: after an emptied text, the same index means the next.
+    const keep = () => {
+      if (field.value === field.dataset.shown) return;
+      field.dataset.shown = field.value;
+      setText(editor, index, field.value.trim());
+    };
+    field.onchange = keep;
     field.onkeydown = (event) => {
       if (event.key !== "Enter" || event.shiftKey || event.isComposing) return;
       event.preventDefault();
-      setText(editor, index, field.value.trim());
+      keep();
     };
     const label = stage.texts.length > 1 ? `Text ${index + 1}` : "Text";
     return make("div", { className: "field" }, make("label", { htmlFor: field.id }, label), field);
@@ -116,9 +126,16 @@ function showAttributes(source) {
     part(`${name}-field`).hidden = !holder;
     setValue(name, holder?.getAttribute(name) ?? "");
   }
-  const markup = source.matches(EMPTY) ? null : markupOf(source);
-  part("markup-field").hidden = markup === null || markup.length > MAX_MARKUP;
-  setValue("markup", part("markup-field").hidden ? "" : (markup ?? ""));
+  const markup = markupOf(source);
+  const refusal =
+    (source.querySelector(PER_REQUEST) && "It holds a script or a hidden field, which may differ for each visitor.") ||
+    (markup.length > MAX_MARKUP && "There is too much inside.");
+  part("markup-field").hidden = source.matches(EMPTY);
+  part("markup").hidden = Boolean(refusal);
+  fill("markup-hint", [
+    refusal ? `${refusal} Select a smaller part.` : "Every visitor gets exactly this, whoever they are.",
+  ]);
+  setValue("markup", refusal ? "" : markup);
 }
 
 /** For the longest of its texts. @param {Editor} editor */

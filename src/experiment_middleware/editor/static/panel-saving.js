@@ -8,10 +8,14 @@ import { ask, setup } from "./server.js";
 const COUNT_EVERY = 2000;
 const COUNT_FOR = 15 * 60_000;
 
-/** What saving would store. @param {Draft} draft */
-function essence({ name, route, goalClick, goalRoute, variants }) {
+/** What saving would store: once checked, a change without a selector is left out. @param {Draft} draft */
+function essence({ name, route, goalClick, goalRoute, variants }, isChecked = true) {
   const sorted = (/** @type {object} */ rule) => Object.entries(rule).sort(([one], [other]) => (one < other ? -1 : 1));
-  const rules = variants.map((variant) => [variant.key, variant.name, variant.changes.map(({ rule }) => sorted(rule))]);
+  const rules = variants.map((variant) => [
+    variant.key,
+    variant.name,
+    variant.changes.flatMap(({ rule, element }) => (element && !rule.select && isChecked ? [] : [sorted(rule)])),
+  ]);
   return JSON.stringify([name, route, goalClick, goalRoute, rules]);
 }
 
@@ -19,8 +23,8 @@ function essence({ name, route, goalClick, goalRoute, variants }) {
 const hasChanges = ({ variants }) => variants.some(({ changes }) => changes.length);
 
 /** @param {Editor} editor */
-function isUnsaved({ draft, stored }) {
-  return stored.draft.id ? essence(draft) !== essence(stored.draft) : hasChanges(draft);
+function isUnsaved({ draft, stored, preview }) {
+  return stored.draft.id ? essence(draft, preview?.draft === draft) !== essence(stored.draft) : hasChanges(draft);
 }
 
 /** Undo goes back in content, never in version. @param {Editor} editor */
@@ -38,7 +42,8 @@ async function save(editor) {
   if (editor.stored.draft.id && !isUnsaved(editor)) return;
   editor.stored = await ask("save", forSaving(editor));
   // So that reloading opens what was saved.
-  const query = { experiment: String(editor.stored.draft.id), path: control("path").value };
+  const variant = editor.isLocked ? "" : editor.variant.key;
+  const query = { experiment: String(editor.stored.draft.id), path: control("path").value, variant };
   history.replaceState(null, "", `?${new URLSearchParams(query)}`);
 }
 
@@ -107,7 +112,11 @@ export function savingPanel(editor) {
     });
   }
   onClick("toml-close", () => /** @type {HTMLDialogElement} */ (part("toml")).close());
-  addEventListener("beforeunload", (event) => isUnsaved(editor) && event.preventDefault());
+  addEventListener("beforeunload", (event) => {
+    part("stage").focus(); // so that a field gives up what was typed in it
+    editor.stage.endTyping();
+    if (isUnsaved(editor)) event.preventDefault();
+  });
 
   async function count() {
     if (editor.stored.status === "active" && !document.hidden) {

@@ -1,6 +1,6 @@
 // The switch between variants, their names, and what holds for the whole page.
 import { fill, lines, make, onClick, onValue, part, setValue, warnings } from "./dom.js";
-import { decoded } from "./site.js";
+import { asRoute, decoded } from "./site.js";
 
 /** @typedef {import("./editor.js").Editor} Editor */
 
@@ -8,8 +8,11 @@ import { decoded } from "./site.js";
 export function variantsPanel(editor) {
   onValue("name", (name) => editor.update({ name }));
   onValue("variant-name", (name) => editor.updateVariant({ name }));
-  onValue("route", (text) => editor.update({ route: lines(text) }));
-  onClick("remove-variant", () => editor.update({ variants: editor.draft.variants.toSpliced(editor.index, 1) }));
+  onValue("route", (text) => editor.update({ route: lines(text).map(asRoute) }));
+  onClick("remove-variant", () => {
+    editor.history.push({ ...editor.draft, variants: editor.draft.variants.toSpliced(editor.index, 1) });
+    editor.showVariant(editor.index);
+  });
 
   return () => {
     const { draft, variant, stored } = editor;
@@ -35,8 +38,11 @@ function add(editor) {
   const taken = [...variants, ...editor.stored.draft.variants].map(({ key }) => key);
   const keys = [..."bcdefghijklmnopqrstuvwxyz", ...taken.map((_, index) => `v${index + 1}`)];
   const key = keys.find((candidate) => !taken.includes(candidate)) ?? "";
-  editor.index = variants.length;
-  editor.update({ variants: [...variants, { key, name: `Variant ${key.toUpperCase()}`, changes: [] }] });
+  editor.history.push({
+    ...editor.draft,
+    variants: [...variants, { key, name: `Variant ${key.toUpperCase()}`, changes: [] }],
+  });
+  editor.showVariant(variants.length);
 }
 
 /** @param {Editor} editor */
@@ -52,7 +58,7 @@ function notes({ page, preview, stage, stored, variant, isLocked }) {
     stored.status === "archived" && "This experiment is archived, so changes cannot be saved.",
     page && preview && !preview.onRoute.includes(decoded(page.path)) && "The experiment does not run on this page.",
     page?.forbidsChanges && "This page is sent with “Cache-Control: no-transform”, so visitors get it unchanged.",
-    page?.url === stage.pageThatLeaves && "A script tried to leave this page, so it is shown without its scripts.",
+    stage.hasTriedToLeave && "A script tried to leave this page, so it is shown without its scripts.",
     stage.mode === "use" && "Clicks reach the page now, to open a menu. Links and forms stay off. Esc ends this.",
   ];
 }

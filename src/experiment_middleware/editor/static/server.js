@@ -3,6 +3,8 @@
 /** @type {import("./types").Setup} */
 export const setup = JSON.parse(document.body.dataset.setup ?? "");
 
+/** @type {Record<string, string>} */
+const FIELDS = { name: "the experiment's name", route: "“Runs on”", goalRoute: "the goal's page" };
 const DEADLINE = 90_000;
 
 /**
@@ -23,6 +25,8 @@ export async function ask(name, body) {
   if (response.ok && answer) return answer;
   if (response.status === 401)
     throw new Error("You are signed out. Open the editor in another tab, then try again here.");
-  const reason = answer?.error ?? `the server answered with status ${response.status}`;
+  /** @type {string} */
+  const error = answer?.error ?? `the server answered with status ${response.status}`;
+  const reason = error.replace(/^(?:draft\.)?(\w+)(?:\[\d+\])?:/, (place, name) => FIELDS[name] ?? place);
   throw new Error(`${reason[0].toUpperCase()}${reason.slice(1)}.`);
 }

@@ -19,6 +19,12 @@ export function decoded(path) {
   }
 }
 
+/** People paste whole addresses, and leave out the first slash. @param {string} typed */
+export function asRoute(typed) {
+  const path = URL.canParse(typed) ? pathOf(new URL(typed)) : null;
+  return path ? decoded(path) : /^[\w-]+(\/|$)/.test(typed) ? `/${typed}` : typed;
+}
+
 /** A path, with or without the prefix, or a whole address. @param {string} typed */
 export function urlOf(typed) {
   const text = typed.trim();

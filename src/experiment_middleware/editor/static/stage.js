@@ -1,7 +1,8 @@
 // The page on the screen: which frame shows, what is selected in it, and the outlines above it.
 import { part } from "./dom.js";
-import { byNumber, kindOf, neighbour, numberOf, textsOf } from "./elements.js";
+import { byNumber, neighbour, numberOf, textsOf } from "./elements.js";
 import { Frame } from "./frame.js";
+import { outline } from "./outline.js";
 import { Typing } from "./typing.js";
 
 /** @typedef {import("./elements.js").PageText} PageText */
@@ -16,7 +17,8 @@ export class Stage extends EventTarget {
   /** @type {Typing | null} */ typing = null;
   /** @type {PageText[]} */ texts = [];
   /** @type {"select" | "goal" | "use"} */ mode = "select";
-  /** @type {URL | null} */ pageThatLeaves = null;
+  runsScripts = true;
+  hasTriedToLeave = false;
   /** @type {Frame | null} */ #latest = null;
 
   /**
@@ -27,7 +29,29 @@ export class Stage extends EventTarget {
     super();
     this.listen = listen;
     this.onTyped = onTyped;
-    setInterval(() => this.drawOutlines(), REDRAW_EVERY);
+    setInterval(() => this.#follow(), REDRAW_EVERY);
+  }
+
+  /** A script may change the page at any time, as when it hydrates. */
+  #follow() {
+    if (this.typing || !this.frame?.takeChange()) return this.drawOutlines();
+    this.select(this.selected?.isConnected ? this.selected : null);
+  }
+
+  /** Whether a script has replaced this element, or a text of it. @param {number} number */
+  isChangedByScript(number) {
+    const [source, page] = [byNumber(this.frame?.source, number), this.frame?.document];
+    if (!source || !page || this.typing) return false;
+    return !byNumber(page, number) || textsOf(source, page).some((text) => !text.shown);
+  }
+
+  /** @param {boolean} runsScripts */
+  setScripts(runsScripts) {
+    this.runsScripts = runsScripts;
+    this.hasTriedToLeave &&= !runsScripts;
+    const frame = this.#latest ?? this.frame;
+    if (frame) this.show(frame.html, frame.page);
+    this.changed();
   }
 
   get isLoading() {
@@ -46,14 +70,13 @@ export class Stage extends EventTarget {
    * @param {import("./types").Page} page
    */
   async show(html, page) {
-    const runsScripts = this.pageThatLeaves !== page.url;
-    const latest = this.#latest;
+    const [latest, runsScripts] = [this.#latest, this.runsScripts];
     if (latest?.html === html && latest.page === page && latest.runsScripts === runsScripts) return;
     const frame = new Frame(html, page, runsScripts);
     this.#latest = frame;
     await frame.open(part("sheet"), this.listen, () => {
-      this.pageThatLeaves = page.url;
-      if (frame === this.#latest) this.show(html, page);
+      this.hasTriedToLeave = true;
+      this.setScripts(false);
     });
     while (this.typing) await this.typing.ended;
     if (frame === this.#latest && frame.document) this.#swap(frame);
@@ -70,7 +93,7 @@ export class Stage extends EventTarget {
     const old = this.frame;
     const isSamePage = old?.page === frame.page;
     const number = isSamePage && this.selected ? numberOf(this.selected) : 0;
-    if (isSamePage && old.document && frame.document) copyScrolling(old.document, frame.document);
+    if (isSamePage) frame.resume(old);
     if (old?.element === document.activeElement) part("stage").focus();
     old?.element.remove();
     frame.element.classList.remove("loading");
@@ -133,32 +156,5 @@ export class Stage extends EventTarget {
     outline("goal-outline", byNumber(this.frame?.document, this.goal), false);
     outline("hover-outline", this.hovered === this.selected && this.mode === "select" ? null : this.hovered, true);
     outline("selected-outline", this.selected, true);
-  }
-}
-
-/**
- * @param {string} id
- * @param {Element | null} element
- * @param {boolean} isNamed
- */
-function outline(id, element, isNamed) {
-  const box = part(id);
-  const { left, top, width, height } = element?.getBoundingClientRect() ?? new DOMRect();
-  box.hidden = !(width || height);
-  box.classList.toggle("at-top", top < 22);
-  Object.assign(box.style, { left: `${left}px`, top: `${top}px`, width: `${width}px`, height: `${height}px` });
-  const [label, kind] = [box.children[0], kindOf(element?.localName ?? null)];
-  if (isNamed && label.textContent !== kind) label.textContent = kind;
-}
-
-/**
- * @param {Document} from
- * @param {Document} to
- */
-function copyScrolling(from, to) {
-  for (const element of from.querySelectorAll("*")) {
-    if (!element.scrollTop && !element.scrollLeft) continue;
-    const twin = element === from.documentElement ? to.documentElement : byNumber(to, numberOf(element));
-    twin?.scrollTo({ top: element.scrollTop, left: element.scrollLeft, behavior: "instant" });
   }
 }
