@@ -28,6 +28,11 @@ def test_all_else_keeps_its_bytes():
         ('{"a": 1, "b": 2, "c": 3}', "a", REMOVE, '{"b": 2, "c": 3}'),
         ('{"a": 1, "b": 2, "c": 3}', "c", REMOVE, '{"a": 1, "b": 2}'),
         ("[1, 2]", "[*]", REMOVE, "[]"),
+        ('[{"a":1,"t":"x"},{"a":2,"t":"y"},"x"]', "[t=x].a", 0, '[{"a":0,"t":"x"},{"a":2,"t":"y"},"x"]'),
+        ('[{"t":"a b"},{"t":7},{"t":true},{"t":["7"]}]', "[t = 'a b']", REMOVE, '[{"t":7},{"t":true},{"t":["7"]}]'),
+        ('[{"t":7},{"t":"7"},{"t":70},{"t":["7"]}]', "[t=7]", 0, '[0,0,{"t":70},{"t":["7"]}]'),
+        ('[{"t":true},{"t":null},{}]', "[t=null]", 0, '[{"t":true},0,{}]'),
+        ('{"t":"x"}', "[t=x]", 0, None),
         ('{"a":1}', "b", 0, None),
         ('{"a":[1]}', "a[1]", 0, None),
         ('{"a":{"0":1}}', "a[0]", 0, None),
@@ -47,6 +52,12 @@ def test_broken_json_is_refused(text):
 @pytest.mark.parametrize("field", ["", ".a", "a.", "a..b", "a[", "a[x]", "a[-1]", "a[0]b", "a\\", "a" + ".a" * 32, 3])
 def test_a_wrong_path_is_refused(field):
     with pytest.raises(InvalidInput, match="field"):
+        parse_field(field)
+
+
+@pytest.mark.parametrize("field", ["a[t=]", "a[t= ]", "a[=x]", "a[t==x]", "a[t!=x]", "a[?(@.t=='x')]", "a[data.t=x]"])
+def test_a_filter_that_would_silently_match_nothing_is_refused(field):
+    with pytest.raises(InvalidInput, match=r"\[type=home\]"):
         parse_field(field)
 
 

@@ -44,7 +44,7 @@ def locators(transform: Transform | None, media: Media) -> list[Locator]:
 def spelt(locator: Locator) -> str:
     if isinstance(locator, str):
         return locator
-    steps = ("[*]" if step is EVERY else f"[{step}]" if isinstance(step, int) else f".{step}" for step in locator)
+    steps = ("[*]" if step is EVERY else f".{step}" if isinstance(step, str) else f"[{step}]" for step in locator)
     return "".join(steps).removeprefix(".")
 
 
