@@ -11,7 +11,8 @@ function setWidth(name) {
   const width = WIDTHS[name] ?? room;
   const scale = Math.min(1, room / width);
   part("stage").dataset.width = name;
-  Object.assign(part("sheet").style, { width: `${width}px`, height: `${100 / scale}%`, scale: String(scale) });
+  const transform = scale < 1 ? `scale(${scale})` : "";
+  Object.assign(part("sheet").style, { width: `${width}px`, height: `${100 / scale}%`, transform });
   for (const other of Object.keys(WIDTHS)) part(other).ariaPressed = String(other === name);
 }
 
