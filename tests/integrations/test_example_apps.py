@@ -96,6 +96,7 @@ def test_the_demo(tmp_path):
             assert "data-problem" not in browser.get("/_experiments/experiments/headline").text
             assert [text in browser.get("/coffee/harbour").text for text in ("€24.00", "one tap")] == [True, False]
             assert "Simulated" in browser.get("/_experiments/funnels/1").text
+            assert "Visual editor" in browser.get("/edit").text
             assert browser.get(results, headers={"x-api-key": key}).json()["data"]["decision"]["verdict"] == "winner"
         assert interrupt(process) == 0
     assert not list(tmp_path.iterdir())

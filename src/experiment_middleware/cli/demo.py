@@ -52,7 +52,7 @@ def _welcome(url: str, sign_in: str, key: str, settings: Settings) -> str:
     return (
         f"The shop:     {url}/\n"
         f"The results:  {url}{sign_in}\n"
-        f"The editor:   {url}/edit\n"
         f"As JSON:      curl -H 'x-api-key: {key}' {url}{settings.mount}/api/experiments/headline/results\n"
+        f"The editor:   {url}/edit\n"
         "Press Ctrl-C to stop."
     )
