@@ -62,6 +62,21 @@ def test_a_server_that_goes_silent_is_given_up_on(database, borrowed, open_exper
 
 
 @each_driver
+def test_a_connection_that_died_in_the_hosts_pool_is_replaced(database, open_experiments):
+    with closing(Relay(database)) as relay:
+        engine = create_engine(relay.url, pool_pre_ping=False)
+        experiments = open_experiments(FILE, database=engine, background=False)
+        experiments.variant("hero", user_id=1)
+        assert stored(experiments) == 1
+        relay.drop_connections()
+        experiments.variant("hero", user_id=2)
+        eventually(lambda: experiments.flush(1), 30)
+        assert stored(experiments) == 2
+        experiments.close()
+        engine.dispose()
+
+
+@each_driver
 @pytest.mark.parametrize("given", [str, create_engine])
 def test_a_server_that_is_silent_at_start_up(database, given, open_experiments):
     with closing(Relay(database)) as relay:

@@ -23,6 +23,13 @@ class Relay:
         for thread in self._threads:
             thread.join(5)
 
+    def drop_connections(self):
+        """As a restart of the server does."""
+        self.state = "stopped"
+        for thread in self._threads[1:]:
+            thread.join(5)
+        self.state = "up"
+
     def _accept(self):
         with self._listener:
             while self.state != "closed":

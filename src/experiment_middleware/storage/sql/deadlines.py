@@ -32,6 +32,7 @@ class _Use:
         self._stack = stack
         self.watch: Watch | None = None
         self.patience = SILENCE_SECONDS
+        self.pooled: Any = None  # what the pool has handed out
 
     def follow(self, driver_connection: object, seconds: float) -> None:
         self._stack.close()
@@ -56,7 +57,7 @@ class Deadlines:
         # The pool talks to the server before it hands out a connection. These act only within a use of ours.
         if not event.contains(engine.pool, "connect", _connected):
             event.listen(engine.pool, "connect", _connected, insert=True)
-            event.listen(engine.pool, "checkout", _connected, insert=True)
+            event.listen(engine.pool, "checkout", _checked_out, insert=True)
         if getattr(ping := engine.dialect.do_ping, "func", None) is not _ping:
             engine.dialect.do_ping = partial(_ping, ping)  # type: ignore[method-assign]
             engine.dialect.connect = partial(_log_in, engine.driver, engine.dialect.connect)  # type: ignore[method-assign]
@@ -66,7 +67,7 @@ class Deadlines:
         with ExitStack() as stack:
             token = _use.set(use := _Use(self.watchdog, stack))
             try:
-                with self._engine.connect() as connection:
+                with self._open(use) as connection:
                     try:
                         with _unprepared(connection), _limited(connection):
                             yield connection
@@ -78,6 +79,15 @@ class Deadlines:
                 raise
             finally:
                 _use.reset(token)
+
+    def _open(self, use: _Use) -> Connection:
+        """Where setting the isolation level fails, SQLAlchemy would put the dead connection back, time after time."""
+        try:
+            return self._engine.connect()
+        except Exception as error:
+            if use.pooled is not None and use.pooled.is_valid:
+                use.pooled.invalidate(error)
+            raise
 
 
 def allow_long(connection: Connection) -> None:
@@ -99,6 +109,12 @@ def _answered(*_: object) -> None:
 
 def _connected(driver_connection: object, *_: object) -> None:
     if use := _use.get():
+        use.follow(driver_connection, SILENCE_SECONDS)
+
+
+def _checked_out(driver_connection: object, _: object, pooled: object) -> None:
+    if use := _use.get():
+        use.pooled = pooled
         use.follow(driver_connection, SILENCE_SECONDS)
 
 
