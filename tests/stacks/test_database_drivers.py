@@ -71,7 +71,10 @@ def test_a_connection_that_died_in_the_hosts_pool_is_replaced(database, open_exp
         relay.drop_connections()
         experiments.variant("hero", user_id=2)
         eventually(lambda: experiments.flush(1), 30)
-        assert stored(experiments) == 2
+        for user in range(3, 6):
+            gc.collect()  # which gives a connection that nobody closed back to the pool
+            experiments.variant("hero", user_id=user)
+            assert stored(experiments) == user
         experiments.close()
         engine.dispose()
 
