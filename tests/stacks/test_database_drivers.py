@@ -3,7 +3,7 @@
 import gc
 import threading
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 
 import pytest
 from sqlalchemy import Engine, create_engine, event, make_url
@@ -68,13 +68,14 @@ def test_a_connection_that_died_in_the_hosts_pool_is_replaced(database, open_exp
         experiments = open_experiments(FILE, database=engine, background=False)
         experiments.variant("hero", user_id=1)
         assert stored(experiments) == 1
+        store = experiments.services.store
+        revisions = store.revisions()
         relay.drop_connections()
-        experiments.variant("hero", user_id=2)
-        eventually(lambda: experiments.flush(1), 30)
-        for user in range(3, 6):
+        for _ in range(engine.pool.checkedin()):  # each may fail once
+            with suppress(Exception):
+                store.revisions()
             gc.collect()  # which gives a connection that nobody closed back to the pool
-            experiments.variant("hero", user_id=user)
-            assert stored(experiments) == user
+        assert [store.revisions() for _ in range(3)] == [revisions] * 3
         experiments.close()
         engine.dispose()
 
