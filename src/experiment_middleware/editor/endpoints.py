@@ -89,7 +89,8 @@ def preview(screen: EditorScreen, data: object) -> object:
         for variant, (_, checked) in zip(query.draft.variants, tried, strict=True)
     )
     draft = query.draft.but(variants=tuple(variants))
-    goal, (page, checked) = trial.goal(draft), tried[query.variant]
+    goal = trial.goal(draft, [page for page, _ in tried])
+    page, checked = tried[query.variant]
     globs = [compile_glob(route) for route in query.draft.route]
     return {
         "html": page.for_showing(),

@@ -1,10 +1,8 @@
 """Gives each change a selector that is checked against the host's HTML, and rewrites the page with them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from ..model.errors import InvalidInput
 from ..transforms.html import check_selector
 from ..transforms.rules import Transform
 from .document import Document
@@ -102,22 +100,14 @@ class Preview:
             return elsewhere, None, ""
         return elsewhere, first.tag, " ".join(first.text().split())[:_NAMING_TEXT]
 
-    def goal(self, draft: Draft) -> Goal | None:
-        """The click goal's selector, and what it selects in each variant. It has to mean one element in all."""
+    def goal(self, draft: Draft, pages: list[Document]) -> Goal | None:
+        """The click goal's selector, and what it selects on each variant's page. It has to mean one element in all."""
         if not (draft.goal_element or draft.goal_click):
             return None
-        pages = [self._whole(variant.changes) for variant in draft.variants]
         selector = draft.goal_element and self._goal_selector(draft.goal_element, pages)
         selector = check_selector(selector or draft.goal_click, "goal_click")
         elements = [page.numbers(selector) for page in pages]
         return Goal(selector, elements, *self._describe(selector, next(filter(None, elements), [])))
-
-    def _whole(self, changes: Sequence[Change]) -> Document:
-        transform = Transform()
-        for change in changes:
-            with suppress(InvalidInput):  # its own variant's preview says so
-                transform += self._compile(change.rule)
-        return self.original.rewritten(transform)
 
     def _goal_selector(self, element: int, pages: list[Document]) -> str | None:
         """The best for the original, unless a variant changes what that relies on."""
