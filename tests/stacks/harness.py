@@ -71,6 +71,12 @@ class Program:
             return True
         return False
 
+    def is_ready(self):
+        """One worker can answer while another loads the app, and one of Granian's misses a SIGTERM until it has."""
+        words = self.process.args
+        awaited = int(words[words.index("--workers") + 1]) if words[0] == "granian" and "--workers" in words else 0
+        return self.answers() and self.log.count("Started worker-") >= awaited
+
     def stop(self, how=signal.SIGTERM, *, group=False):
         (os.killpg if group else os.kill)(self.process.pid, how)
         self.wait_for_end()
@@ -119,9 +125,9 @@ class Stack:
 
     @contextmanager
     def serving(self, command, **environment):
-        """Yields once it answers. Unless the test has stopped it, it then gets SIGTERM, as in a deploy."""
+        """Yields once it is ready. Unless the test has stopped it, it then gets SIGTERM, as in a deploy."""
         with self.running(command, **environment) as server:
-            eventually(server.answers, 120)
+            eventually(server.is_ready, 120)
             yield server
             if server.process.poll() is None:
                 server.stop()

@@ -101,6 +101,16 @@ def test_uwsgi_with_the_manuals_hook_loses_nothing_of_a_busy_worker(stack):
     assert counted(stack.database) == (20, 6)
 
 
+def test_granian_with_the_manuals_timeout_stops_while_a_worker_is_loading(stack):
+    command = GRANIAN + "--interface wsgi --workers 2 --workers-kill-timeout 15 on_flask:application"
+    with stack.running(command, SECOND_WORKER_LOADS_FOR="600") as server:
+        eventually(lambda: server.answers() and (stack.folder / "second-worker").exists(), 120)
+        browse(server.url, visitors=20, purchases=5)
+        server.stop()
+    assert server.log.count("Started worker-") == 1
+    assert counted(stack.database) == (20, 5)
+
+
 @pytest.mark.parametrize(("command", "reload"), RELOADED.values(), ids=RELOADED)
 def test_a_reload_loses_nothing(stack, command, reload):
     with stack.serving(command) as server:
