@@ -16,6 +16,7 @@ from ..serving.request_edits import Edits
 from ..serving.shortcut import CLIENT_HEADERS
 from ..serving.whole_pages import Reply, Reroute
 from . import bridge
+from .error_pages import set_on_error_page
 from .lifespan import Lifespan
 from .proxied import ProxiedRequest, Proxies
 from .request import FILE_SENDS, UNUSUAL_NAMES, ASGIRequest, edit_scope, reroute_scope
@@ -110,6 +111,17 @@ class ASGIExchange(Exchange):
 
     def reroute(self, asked: Request, reroute: Reroute) -> None:
         self.originals = (self.originals or {}) | reroute_scope(self.scope, asked.path, reroute)
+
+    def host_raised(self) -> None:
+        super().host_raised()
+        if (visit := self.visit) and not self.answered and (visit.asked or visit.personal):
+            try:
+                if cookies := visit.cookies():
+                    set_on_error_page(self.scope, cookies)
+            except Exception as error:  # the host's own exception must be the one that goes on
+                self.middleware.experiments.services.health.fault(
+                    "internal_errors", "an error page passed through after a fault", error
+                )
 
     async def reply(self, reply: Reply) -> None:
         self.scope.update(self.originals or {})
