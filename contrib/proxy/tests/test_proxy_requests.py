@@ -160,8 +160,9 @@ def test_a_wrong_tenant_is_told_the_only_one(proxy):
     assert "no tenant 'acme'; it serves 'default'" in answer.json["message"]
 
 
-def test_upgrades_are_refused_by_name(proxy, upstream):
-    answer = proxy.ask("/", ("connection", "Upgrade"), ("upgrade", "WebSocket"))
+def test_upgrades_are_refused_by_name(proxy, upstream, serve):
+    without_websockets = serve(Proxy(Upstream(upstream.url, None)), ws="none")
+    answer = ask(without_websockets, "/", ("connection", "Upgrade"), ("upgrade", "WebSocket"))
     assert (answer.status, "WebSockets" in answer.json["message"]) == (501, True)
     h2c = ("connection", "Upgrade, HTTP2-Settings"), ("upgrade", "h2c"), ("http2-settings", "AAMAAABk")
     assert proxy.ask("/", *h2c, method="POST", body=b"a").status == 501

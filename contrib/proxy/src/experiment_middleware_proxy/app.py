@@ -1,6 +1,8 @@
 """The ASGI app: picks the tenant, and runs that tenant's middleware around its forwarder."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
 from urllib.parse import unquote
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -17,9 +19,9 @@ from .outgoing import Outgoing
 from .tenants import Tenants, is_ours
 from .upstream import Upstream
 from .watch import ClientLeft
+from .websocket import as_request, refuse
 
 TIMEOUT_SECONDS = 30.0
-_NO_WEBSOCKETS = "this proxy does not carry WebSockets; route them straight to the upstream"
 
 
 class Proxy:
@@ -50,7 +52,7 @@ class Proxy:
         elif scope["type"] == "lifespan":
             await self._lifespan(scope, receive, send)
         elif scope["type"] == "websocket":
-            await send({"type": "websocket.close", "reason": _NO_WEBSOCKETS})
+            await self._carry_websocket(as_request(scope), receive, send)
 
     async def _answer(self, scope: Scope, receive: Receive, send: Send) -> None:
         request = ASGIRequest.of(scope)
@@ -70,6 +72,16 @@ class Proxy:
             self._failures.note(failure)
             if not outgoing.has_started:  # else the server drops the connection, which tells the client
                 await failure.send(Outgoing(request, send, self._cors, self._varies_by).send)
+
+    async def _carry_websocket(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await receive()
+        with suppress(OSError):  # the client has left during the handshake
+            try:
+                upstream, _ = self._admit(ASGIRequest.of(scope))
+                await self._forwarders[upstream].carry_websocket(scope, receive, send)
+            except Failure as failure:
+                self._failures.note(failure)
+                await failure.send(partial(refuse, scope, send))
 
     def _admit(self, request: ASGIRequest) -> tuple[Upstream, Incoming]:
         upstream, scope = self._tenants.pick(request), request.scope
@@ -107,7 +119,7 @@ class Proxy:
 def _refuse_upgrade(request: ASGIRequest) -> None:
     if upgrade := request.header("upgrade").lower():
         if "websocket" in upgrade:
-            raise Failure(501, "not_supported", _NO_WEBSOCKETS)
+            raise Failure(501, "not_supported", "this server is not set up for WebSockets, or the handshake is not one")
         if has_body(request) and "upgrade" in request.header("connection").lower():  # the parser has dropped the body
             raise Failure(501, "not_supported", "a request with a body cannot ask for an upgrade; use HTTP/1.1")
 

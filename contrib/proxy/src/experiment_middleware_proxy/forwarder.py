@@ -1,5 +1,6 @@
 """The ASGI app inside the middleware: asks one upstream, and relays its answer."""
 
+import asyncio
 import secrets
 from functools import partial
 
@@ -9,7 +10,7 @@ from starlette.types import Receive, Scope, Send
 from yarl import URL
 
 from experiment_middleware.asgi.request import ASGIRequest
-from experiment_middleware.serving.head import RawHeaders
+from experiment_middleware.serving.head import Headers, RawHeaders
 
 from .codings import CORRUPT
 from .failures import Failure, FailureLog
@@ -21,6 +22,7 @@ from .relay import Relay
 from .target import target_of
 from .upstream import Upstream
 from .watch import Watch
+from .websocket import Refused, WebSocket, refuse
 
 _READS = ("GET", "HEAD", "OPTIONS")
 _UPSTREAM_ERRORS = (aiohttp.ClientError, HttpProcessingError, TimeoutError, *CORRUPT)
@@ -52,11 +54,8 @@ class Forwarder:
             await failure.send(send)  # through the middleware, whose diagnosis reads the status
 
     async def _forward(self, scope: Scope, incoming: Incoming, watch: Watch, relay: Relay) -> None:
-        if self._mark in incoming.request.header("cdn-loop"):  # RFC 8586
-            raise Failure(508, "loop", "the upstream's address leads back to this proxy", self._address)
-        method, target = scope["method"], target_of(scope, incoming.root, self._upstream.base)
-        url, body = URL(self._address + target, encoded=True), watch.upload() if watch.has_body else None
-        sent = [*self._filter.request(scope["headers"], incoming), ("cdn-loop", self._mark)]
+        target, url, sent = self._request(scope, incoming)
+        method, body = scope["method"], watch.upload() if watch.has_body else None
         session = self.pools.session(is_read=method in _READS and not body)
         try:
             async with session.request(method, url, headers=sent, data=body, allow_redirects=False) as answer:
@@ -66,6 +65,31 @@ class Forwarder:
                 await relay.run(answer, returned, is_examined=self._is_examined())
         except _UPSTREAM_ERRORS as error:
             raise failure_of(error, self._address) from None
+
+    async def carry_websocket(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """Raises a `Failure` only before the handshake is answered."""
+        incoming, socket = scope[SCOPE_KEY], WebSocket(receive, send)
+        _, url, sent = self._request(scope, incoming)
+        async with self.pools.new_session(socket.check) as session:
+            try:
+                async with asyncio.timeout(self._timeout):
+                    await socket.connect(session, url, sent, scope.get("subprotocols", []))
+            except Refused as refusal:
+                headers = [*self._filter.response(socket.headers, incoming), (b"content-length", b"0")]
+                await refuse(scope, send, {"type": "http.response.start", "status": refusal.status, "headers": headers})
+                await refuse(scope, send, {"type": "http.response.body", "body": b""})
+            except _UPSTREAM_ERRORS as error:
+                raise failure_of(error, self._address) from None
+            else:
+                await socket.carry(self._filter.response(socket.headers, incoming))
+
+    def _request(self, scope: Scope, incoming: Incoming) -> tuple[str, URL, Headers]:
+        """The target, and the URL and headers to ask with."""
+        if self._mark in incoming.request.header("cdn-loop"):  # RFC 8586
+            raise Failure(508, "loop", "the upstream's address leads back to this proxy", self._address)
+        target = target_of(scope, incoming.root, self._upstream.base)
+        sent = [*self._filter.request(scope["headers"], incoming), ("cdn-loop", self._mark)]
+        return target, URL(self._address + target, encoded=True), sent
 
     def _is_examined(self) -> bool:
         experiments = self._upstream.experiments

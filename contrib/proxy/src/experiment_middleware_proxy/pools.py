@@ -19,17 +19,21 @@ class Pools:
     def session(self, *, is_read: bool) -> aiohttp.ClientSession:
         """Made on first use, on the loop that will use it."""
         if is_read not in self._sessions:
-            self._sessions[is_read] = aiohttp.ClientSession(
-                # With a limit, a few long downloads would hold up every page.
-                connector=aiohttp.TCPConnector(limit=0, keepalive_timeout=_IDLE_SECONDS[is_read]),
-                timeout=self._deadlines,
-                cookie_jar=aiohttp.DummyCookieJar(),
-                trust_env=False,
-                auto_decompress=False,
-                skip_auto_headers=("accept", "accept-encoding", "content-type", "user-agent"),
-                max_field_size=MAX_HEAD_BYTES,
-            )
+            self._sessions[is_read] = self.new_session(is_read=is_read)
         return self._sessions[is_read]
+
+    def new_session(self, *middlewares: aiohttp.ClientMiddlewareType, is_read: bool = False) -> aiohttp.ClientSession:
+        return aiohttp.ClientSession(
+            # With a limit, a few long downloads would hold up every page.
+            connector=aiohttp.TCPConnector(limit=0, keepalive_timeout=_IDLE_SECONDS[is_read]),
+            timeout=self._deadlines,
+            cookie_jar=aiohttp.DummyCookieJar(),
+            trust_env=False,
+            auto_decompress=False,
+            skip_auto_headers=("accept", "accept-encoding", "content-type", "user-agent"),
+            max_field_size=MAX_HEAD_BYTES,
+            middlewares=middlewares,
+        )
 
     async def close(self) -> None:
         while self._sessions:

@@ -41,7 +41,7 @@ class LimitedProtocol(HttpToolsProtocol):
         super().on_message_complete()
 
     def _unsupported_upgrade_warning(self) -> None:
-        """It advises installing a WebSocket library, which would not help. The proxy gives its own reason."""
+        """Such an upgrade is answered as a plain request, or the proxy gives its own reason."""
 
     def _start_deadline(self) -> None:
         self._deadline = self._deadline or self.loop.call_later(self.timeout_keep_alive, self.shutdown)

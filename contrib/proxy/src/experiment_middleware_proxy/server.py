@@ -9,12 +9,15 @@ import uvicorn
 
 from .app import Proxy
 from .protocol import LimitedProtocol
+from .websocket import MAX_MESSAGE_BYTES, PING_SECONDS
 
 _GRACE_SECONDS = 8  # Docker kills after ten, and the queue is stored last
 _IDLE_SECONDS = 75  # longer than a load balancer keeps a connection, so that it is the one to close
 OPTIONS: dict[str, Any] = {
     "http": LimitedProtocol,
-    "ws": "none",
+    "ws": "wsproto",
+    "ws_max_size": MAX_MESSAGE_BYTES,
+    "ws_ping_interval": PING_SECONDS,
     "lifespan": "on",
     "proxy_headers": False,  # `client_ip_header` says whether to believe them
     "server_header": False,
