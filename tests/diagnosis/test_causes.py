@@ -1,12 +1,13 @@
 """The running product names the cause of a zero, and a sound experiment shows none."""
 
 import json
+from uuid import uuid4
 
 import pytest
 
 from experiment_middleware.model.clock import SECOND, now
 from tests.support.clients import PAGE, Page, data
-from tests.support.shop import always_trial, headline, in_code
+from tests.support.shop import always_trial, event_for, headline, in_code
 from tests.support.totals import assert_totals_are_a_recount
 
 HERE = {"referer": "http://shop.test/", "sec-fetch-site": "same-origin"}
@@ -247,6 +248,72 @@ class TestVariants(OneAdapter):
         browser.get("/")
         browser.get(f"/track?name={event}")
         assert list(found(shop)) == codes
+
+
+class TestAnApi(OneAdapter):
+    """Its front end has the pages."""
+
+    def shop(self, open_shop, field="results[type=home].cta", **goal):
+        shop = open_shop({"headline": always_trial(route="/api/search", select=None, field=field, **goal)})
+        shop.pages["/api/search"] = lambda seen: data({"results": [{"type": "home", "cta": "Go"} | seen.query]})
+        return shop
+
+    def render(self, shop, visitors):
+        return [shop.client({"x-cachely-visitor": uuid4().hex}).get("/api/search") for _ in range(visitors)][-1]
+
+    def test_a_click_goal_until_the_front_end_reports_it(self, open_shop, found):
+        shop = self.shop(open_shop, goal_click="a.cta")
+        self.render(shop, 2)
+        assert found(shop) == {}
+        answer = self.render(shop, 1)
+        assert 'data-cachely-track="signup"' in found(shop)["click-on-json"]["fix"]
+        event = event_for(answer, assignmentId=answer.headers["x-cachely-assignment-id"])
+        assert shop.client().post("/api/ai-experiments/events", event).status == 200
+        assert found(shop) == {}
+
+    def test_a_click_goal_where_a_page_asks_for_the_variant_too(self, open_shop, found):
+        shop = self.shop(open_shop, goal_click="p")
+        shop.pages["/"] = lambda seen: shop.experiments.variant("headline") and Page()
+        visit(shop, times=1)
+        self.render(shop, 12)
+        assert found(shop) == {}
+
+    def test_a_goal_page_until_it_is_served(self, open_shop, found):
+        shop = self.shop(open_shop, goal_route="/thanks")
+        self.render(shop, 10)
+        visit(shop, "/api/search", 9, {"sec-fetch-site": "cross-site"})
+        assert found(shop) == {}
+        shop.pages["/thanks"] = Page(status=404)
+        visit(shop, "/thanks", 1)
+        self.render(shop, 1)
+        assert 'track("signup")' in found(shop)["goal-elsewhere"]["fix"]
+        shop.pages["/thanks"] = Page()
+        visit(shop, "/thanks", 1)
+        assert found(shop) == {}
+
+    def test_a_goal_page_beside_the_api(self, open_shop, found):
+        shop = self.shop(open_shop, goal_route="/thanks")
+        visit(shop, "/api/search", 25, {"sec-fetch-site": "same-origin"})
+        assert found(shop) == {}
+
+    @pytest.mark.parametrize("goal", ["POST /orders", "/api/receipt"])
+    def test_a_goal_that_the_api_may_have_is_given_longer(self, open_shop, found, goal):
+        shop = self.shop(open_shop, goal_route=goal)
+        self.render(shop, 499)
+        assert found(shop) == {}
+        self.render(shop, 1)
+        assert list(found(shop)) == ["goal-elsewhere"]
+
+    def test_queries_for_other_documents_are_no_fault(self, open_shop, found):
+        shop = self.shop(open_shop)
+        for kind in ["post"] * 3 + ["home"] + ["post"] * 8:
+            visit(shop, f"/api/search?type={kind}", 1)
+            assert found(shop) == {}
+
+    def test_a_document_that_never_comes(self, open_shop, found):
+        shop = self.shop(open_shop, field="results[type=hoem].cta")
+        visit(shop, "/api/search", 10)
+        assert list(found(shop)) == ["no-match"]
 
 
 class TestVisitors(OneAdapter):

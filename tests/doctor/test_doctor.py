@@ -167,6 +167,7 @@ class TestOnOneAdapter:
             (headline(goal_route="/done"), {"/done": redirect("/cart")}, ["redirects"]),
             (headline(goal_route="/orders/*"), {}, ["no-sample"]),
             (headline(goal_click="button"), {"/": Page(PAGE + "<div id=app></div>")}, ["no-goal-element"]),
+            (headline(select=None, field="title", goal_click="a"), {"/": data({"title": "A"})}, ["click-on-json"]),
             (headline(methods="POST"), {}, ["not-checked"]),
             (headline(status="draft"), {}, ["nothing-runs"]),
         ],

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
 from functools import cached_property
 from itertools import islice
@@ -13,10 +13,11 @@ from ..transforms import Media
 from ..transforms.charset import detect
 from ..transforms.depth import check_tags
 from ..transforms.html import check_selector
-from ..transforms.json import EVERY, FieldPath, rewrite_json
+from ..transforms.json import EVERY, FieldPath, Where, rewrite_json
 from ..transforms.markup import is_fragment
 from ..transforms.rules import Transform
 from ..transforms.tree import parse_tree
+from .near import is_literal
 
 if TYPE_CHECKING:
     from selectolax.lexbor import LexborHTMLParser
@@ -39,6 +40,12 @@ def locators(transform: Transform | None, media: Media) -> list[Locator]:
         return []
     rules = (transform.html if media == "html" else transform.json) if transform.handles(media) else None
     return list(dict.fromkeys(rule[0] for rule in (transform.html + transform.json if rules is None else rules)))
+
+
+def is_on_one_page(locator: Locator, routes: Sequence[str]) -> bool:
+    """Whether every answer should have it. A field that picks its item is for some of a route's queries."""
+    picks = not isinstance(locator, str) and any(isinstance(step, Where) for step in locator)
+    return len(routes) == 1 and is_literal(routes[0]) and not picks
 
 
 def spelt(locator: Locator) -> str:

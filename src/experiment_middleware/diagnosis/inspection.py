@@ -6,8 +6,8 @@ from ..catalog.plan import Plan
 from ..model import causes
 from ..runtime.observations import Asked, Page
 from . import policy
-from .content import Content, Locator, locators, spelt
-from .near import is_literal, near_route, split_method, with_glob
+from .content import Content, Locator, is_on_one_page, locators, spelt
+from .near import near_route, split_method, with_glob
 
 
 class Inspection:
@@ -19,7 +19,6 @@ class Inspection:
         self._hints: dict[Locator, str] = {}
         self._matched: set[Locator] = set()
         self._has_traffic = False
-        self._is_one_page = len(routes := plan.experiment.route) == 1 and is_literal(routes[0])
         self.is_sound = False  # all that was looked for has been found in some page
 
     @property
@@ -76,8 +75,8 @@ class Inspection:
         return selector in self._matched
 
     def _missed(self, cause: causes.Cause, locator: Locator, content: Content) -> None:
-        if self._is_one_page:  # it may have been redesigned, which more samples will tell
-            self._matched.discard(locator)
+        if is_on_one_page(locator, self._plan.experiment.route):
+            self._matched.discard(locator)  # it may have been redesigned, which more samples will tell
         if locator not in self._hints:
             self._hints[locator] = content.nearest(locator)
         self._observed.saw(cause, spelt(locator), self._hints[locator])

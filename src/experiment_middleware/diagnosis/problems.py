@@ -8,10 +8,11 @@ from ..catalog.plan import Plan
 from ..model import causes
 from ..model.causes import Cause, Problem
 from ..model.clock import SECOND
+from ..model.goal_routes import GoalRoute
 from ..runtime.observations import MAX_TEXT
 from . import answers, policy
 from .addresses import one_address
-from .content import locators, spelt
+from .content import is_on_one_page, locators, spelt
 from .evidence import Evidence
 from .near import is_literal, is_typo
 from .senders import ALIKE
@@ -19,6 +20,7 @@ from .senders import ALIKE
 _FEW, _SEVERAL, _MANY = 3, 10, 20  # requests
 _MANY_ALIKE = 40
 _ENOUGH_VISITORS = 100
+_VISITORS_FOR_RARE_GOAL = 500
 _MODEL_PATIENCE = 45 * SECOND
 _MUCH = 0.05
 _QUIET_SECONDS, _SILENT_SECONDS = 60, 3600  # until no request is a problem: with other traffic, and without
@@ -121,6 +123,7 @@ def _no_goal(evidence: Evidence) -> Iterator[Problem]:
         yield causes.NO_GOAL_ELEMENT.told(selector=selector, route=route, instead=sign.hint)
     for _ in evidence.always(causes.NO_TRACKER, _SEVERAL):
         yield causes.NO_TRACKER.told(route=route)
+    yield from _unseen_goal(evidence)
     if evidence.conversions or experiment.goal_route or experiment.goal_click:
         return
     for event in evidence.event_names():
@@ -129,16 +132,39 @@ def _no_goal(evidence: Evidence) -> Iterator[Problem]:
                 yield causes.OTHER_EVENT.told(goal=experiment.goal_name, event=event)
 
 
+def _unseen_goal(evidence: Evidence) -> Iterator[Problem]:
+    """Of an API whose front end has the pages."""
+    experiment, route, goal = evidence.experiment, _routes(evidence), evidence.experiment.goal_name
+    clicks, requests = evidence.sign(causes.CLICK_ON_JSON), evidence.sign(causes.GOAL_ELSEWHERE)
+    if clicks.seen >= _FEW and not clicks.ruled_out:
+        yield causes.CLICK_ON_JSON.told(route=route, selector=experiment.goal_click, goal=goal)
+    if requests.seen >= _MANY and not requests.ruled_out:
+        folders = {_folder(glob) for glob in experiment.route}
+        goals = map(GoalRoute.read, experiment.goal_route)
+        # The API's own goal may only be rare.
+        may_be_ours = any(not item.is_page or _folder(item.glob) in folders for item in goals)
+        if evidence.visitors >= (_VISITORS_FOR_RARE_GOAL if may_be_ours else _MANY):
+            yield causes.GOAL_ELSEWHERE.told(route=route, goal_route=", ".join(experiment.goal_route), goal=goal)
+
+
+def _folder(glob: str) -> str:
+    return glob.lstrip("/").partition("/")[0]
+
+
 def _unchanged(evidence: Evidence) -> Iterator[Problem]:
     versions, routes = evidence.plan.versions.values(), evidence.experiment.route
     # A profile may have been edited since.
-    present = {spelt(at) for item in versions for media in ("html", "json") for at in locators(item.transform, media)}
-    is_one_page = len(routes) == 1 and is_literal(routes[0])
-    for subject, sign in evidence.always(causes.NO_MATCH, _FEW if is_one_page else _SEVERAL):
-        if sign.ruled_out and not is_one_page:  # it may be meant for a few of the pages
-            continue
+    present = {
+        spelt(at): is_on_one_page(at, routes)
+        for item in versions
+        for media in ("html", "json")
+        for at in locators(item.transform, media)
+    }
+    often = dict(evidence.always(causes.NO_MATCH, _SEVERAL))
+    for subject, sign in evidence.always(causes.NO_MATCH, _FEW):
         for selector in sorted(text for text in present if text[:MAX_TEXT] == subject):
-            yield causes.NO_MATCH.told(selector=selector, route=_routes(evidence), instead=sign.hint)
+            if present[selector] or (subject in often and not sign.ruled_out):  # else it may be for a few of the pages
+                yield causes.NO_MATCH.told(selector=selector, route=_routes(evidence), instead=sign.hint)
     for _, sign in evidence.always(causes.NO_CHANGE, _FEW):
         if not sign.ruled_out:  # else code shows it, on some page
             yield causes.NO_CHANGE.told(variant=sign.hint)

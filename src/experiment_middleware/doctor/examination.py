@@ -35,6 +35,7 @@ _FROM_TRAFFIC = {  # whether each is a failure
     causes.PAGE_TAKEN.code: True,
     causes.TARGET_FAILS.code: False,
     causes.NO_VALUES.code: False,
+    causes.GOAL_ELSEWHERE.code: False,
     causes.WRONG_METHOD.code: False,
     causes.NEAR_PATH.code: False,
     causes.NOT_ASKED_IN_CODE.code: False,
@@ -183,6 +184,11 @@ class _Experiment:
         yield from variants.check_selectors(self._plan, pages, self._may_be_elsewhere)
         if self._seen.cookie_name:
             yield delivery.check_cookie(self._site, pages[0].path, self._seen.cookie_name, self._headers)
+        if click and all(page.original.head.media() == "json" for page in pages):
+            if not self._evidence.has_goals():  # a warning, as a page may ask for the variant in code
+                goal = self._experiment.goal_name
+                yield warned("goal", causes.CLICK_ON_JSON.told(route=pages[0].path, selector=click, goal=goal))
+            return
         for page in pages:
             yield from delivery.check_tracker(self._site, page.path, page.original, is_needed=bool(click))
         if click and not self._plan.fork:  # or each variant's page is checked by itself

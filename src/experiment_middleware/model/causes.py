@@ -161,6 +161,19 @@ NO_GOAL_ELEMENT = Cause(
     '`goal_click = "{selector}"` matches nothing in what `{route}` sends.',
     "Set `goal_click` to an element of the experiment's own page. One that a script adds later is fine.",
 )
+CLICK_ON_JSON = Cause(
+    "click-on-json",
+    "A click goal needs a page",
+    "`{route}` answers with JSON, which cannot carry the tracker, so nothing watches `{selector}` for clicks.",
+    'In place of `goal_click`, mark the element with `data-cachely-track="{goal}"`, and have the front end\'s '
+    "tracker call `autoTrack()`, as the Nuxt module does.",
+)
+GOAL_ELSEWHERE = Cause(
+    "goal-elsewhere",
+    "The goal's page does not pass through the middleware",
+    "`{route}` is fetched as JSON by a front end on another server, and `{goal_route}` has never been served here.",
+    'If that front end serves it, call `track("{goal}")` there, in place of `goal_route`.',
+)
 OTHER_EVENT = Cause(
     "other-event",
     "Events arrive under another name",

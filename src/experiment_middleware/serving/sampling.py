@@ -38,6 +38,8 @@ class Sampler:
                 _note_miss(visit, plan, "route", status, head.fields.get("location", ""))
             if plan.fork:
                 _note_split(visit, plan, status)
+            if media and plan.id in visit.placements and (is_routed or plan in visit.asked_for):
+                self._front_end(visit, plan, media)
             if media and (is_routed or plan in visit.match.placing):
                 served += [version for version in visit.served if version.experiment_id == plan.id]
         for version in served if media else ():
@@ -47,7 +49,19 @@ class Sampler:
     def _has_cookie(self, visit: Visit) -> bool:
         return self._identity.recognise(visit.request, visit.site.keys) is not None
 
+    def _front_end(self, visit: Visit, plan: Plan, media: Media) -> None:
+        """Goals that need the site's own pages, which an API may never see."""
+        observed, request = plan.observed, visit.request
+        if plan.experiment.goal_click:
+            (observed.saw if media == "json" else observed.ruled_out)(causes.CLICK_ON_JSON)
+        is_foreign = request.header("sec-fetch-site") in ("same-site", "cross-site")
+        if plan.experiment.goal_route and media == "json":  # noqa: SIM102
+            if is_foreign or request.header(self._identity.visitor_header):
+                observed.saw(causes.GOAL_ELSEWHERE)
+
     def _goal(self, visit: Visit, plan: Plan, status: int, head: Head) -> None:
+        if status != 404:
+            plan.observed.ruled_out(causes.GOAL_ELSEWHERE)
         if plan in visit.reached:
             _note_working(plan, "goal_route")
             if visit.visitor and plan not in visit.match.recording:
