@@ -10,7 +10,7 @@ import re
 import shutil
 import subprocess
 from collections import Counter
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
@@ -74,9 +74,13 @@ def site(open_site, project, request):  # noqa: F811
     return open_site(project, "node .output/server/index.mjs", config, NUXT_PUBLIC_CACHELY_HOST=None)
 
 
+def wait_for_hydration(tab):
+    tab.wait_for_function("window.useNuxtApp?.().isHydrating === false")
+
+
 def hydrate(tab, path):
     response = tab.goto(path)
-    tab.wait_for_function("window.useNuxtApp?.().isHydrating === false")
+    wait_for_hydration(tab)
     return response
 
 
@@ -105,6 +109,90 @@ def test_forty_browsers_are_forty_visitors_and_each_click_is_under_the_variant_s
     assert site.console == []
     assert len(site.cms.requests) == 40 * 2, "the ref and the document, and none to learn the variant"
     assert "experiment-middleware" not in site.server.log
+
+
+@contextmanager
+def before_hydration(tab, path):
+    """The app's scripts arrive only after the block. `tab.route` would also pause an event as its page is left."""
+    devtools = tab.context.new_cdp_session(tab)
+    devtools.send("Network.enable")
+    devtools.send("Network.setCacheDisabled", {"cacheDisabled": True})
+    devtools.send("Fetch.enable", {"patterns": [{"urlPattern": "*/_nuxt/*.js"}]})
+    tab.goto(path, wait_until="commit")
+    tab.wait_for_selector("#__NUXT_DATA__", state="attached")
+    yield
+    assert tab.evaluate("!window.useNuxtApp")
+    devtools.send("Fetch.disable")
+    wait_for_hydration(tab)
+
+
+def events_of(tab):
+    """A list that gets the body of each event that the tab posts."""
+    events = []
+    tab.on("request", lambda sent: sent.url.endswith("/events") and events.append(json.loads(sent.post_data)))
+    return events
+
+
+def test_a_click_counts_once_before_hydration_and_once_after(site):
+    with site.visitor() as tab:
+        events = events_of(tab)
+        with before_hydration(tab, "/offer/on-server"):
+            click(tab, "#unnamed b")
+        click(tab, "#unnamed b")
+        variant = shown(tab)
+        early, late = events
+    assert early.pop("eventId") != late.pop("eventId")
+    assert early == late
+    assert (early["variantKey"], early["metadata"]) == (variant, {"place": "foot"})
+    site.counts(converters={variant: 1}, eventCount={variant: 2})
+    assert site.console == []
+
+
+def test_a_site_that_starts_the_tracker_itself_counts_a_click_once(site):
+    with site.visitor() as tab:
+        events = events_of(tab)
+        tab.goto("/offer/eager")
+        tab.wait_for_function("Boolean(window.mount)")
+        click(tab, ".cta")
+        tab.evaluate("mount()")
+        wait_for_hydration(tab)
+        assert len(events) == 1
+
+
+def test_a_link_that_is_followed_before_hydration_counts(site):
+    with site.visitor() as tab, before_hydration(tab, "/"):
+        variant = shown(tab)
+        tab.click(".cta")
+        tab.wait_for_selector("text=Thank you")
+        site.counts(converters={variant: 1}, eventCount={variant: 1})
+
+
+@pytest.mark.parametrize("site", [TWO_EXPERIMENTS], indirect=True)
+@pytest.mark.parametrize("way", ["on-server", "cached"], ids=["this page's", "an earlier page's"])
+def test_before_hydration_a_click_is_for_the_experiment_that_it_names(site, way):
+    with site.visitor() as tab:
+        hydrate(tab, "/offer/on-server")
+        cta, intro, events = shown(tab), INTRO[tab.inner_text("#intro")], events_of(tab)
+        with before_hydration(tab, f"/offer/{way}"):
+            tab.click("#unnamed")
+            click(tab, ".cta")
+            click(tab, "#intro")
+        assert len(events) == 2
+    site.counts("homepage_copy", converters={cta: 1}, eventCount={cta: 1})
+    site.counts("intro_copy", converters={intro: 1}, eventCount={intro: 1})
+
+
+def test_before_hydration_a_click_needs_consent(open_site, project):  # noqa: F811
+    site = open_site(project, "node .output/server/index.mjs", NUXT_PUBLIC_CACHELY_HOST=None, CONSENT="consent")
+    with site.visitor() as tab:
+        events = events_of(tab)
+        tab.context.add_cookies([{"name": "consent", "value": "stats%3Ayes", "url": site.url}])
+        with before_hydration(tab, "/offer/on-server"):
+            for answer in ("stats%3Ano", "stats%3Ayes"):
+                tab.evaluate(f"document.cookie = 'consent={answer}; Path=/'")
+                tab.click(".cta")
+            site.counts(eventCount={shown(tab): 1})
+        assert len(events) == 1
 
 
 def test_a_hydration_warning_would_be_seen(site):

@@ -38,7 +38,7 @@ async function chooseFiles({ options, nuxt, prompts }) {
  */
 function explainNextStep({ options, plan }, { composable, client }) {
   if (composable) plan.say("\nFetch content that is under experiment with useCachelyPrismicClient().");
-  else if (!client) plan.say("\nNo client goes through the proxy until you write one, or run this with --composables.");
+  else if (!client) plan.say("\nNo client was written. For one that goes through the proxy, add --composables.");
   else if (options.experiments) plan.warn(NOTHING_CAPTURED);
 }
 

@@ -4,6 +4,9 @@ import { expectTrackers } from "./fetch.mjs";
 import { badOption, warnOnce } from "./settings.mjs";
 import { Visitor } from "./visitor.mjs";
 
+// From then on nuxt/early-clicks.js reports nothing, or a click would count twice.
+const IS_TRACKING = Symbol.for("experiment-middleware.isTracking");
+
 /** @type {typeof Declared.createCachelyExperimentTracker} */
 export function createCachelyExperimentTracker(options) {
   const page = globalThis.document;
@@ -51,7 +54,13 @@ export function createCachelyExperimentTracker(options) {
     if (page) save();
   }
 
-  return Object.assign(visitor.tracker, { resume });
+  const { autoTrack: listen } = visitor.tracker;
+  function autoTrack() {
+    if (page) Reflect.set(globalThis, IS_TRACKING, true);
+    return listen();
+  }
+
+  return Object.assign(visitor.tracker, { resume, autoTrack });
 }
 
 /**

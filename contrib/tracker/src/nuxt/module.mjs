@@ -1,8 +1,24 @@
 /** @import { ModuleOptions } from "../../nuxt.mjs" */
-import { addImports, addPlugin, addServerImports, addServerPlugin, createResolver, defineNuxtModule } from "nuxt/kit";
+import { readFileSync } from "node:fs";
+import {
+  addImports,
+  addPlugin,
+  addServerImports,
+  addServerPlugin,
+  addTemplate,
+  createResolver,
+  defineNuxtModule,
+} from "nuxt/kit";
 import { badOption, proxySettings } from "../settings.mjs";
 
 const { resolve } = createResolver(import.meta.url);
+
+/** A module whose value is the script's text, without comments and indents, as every page carries it. */
+function earlyClicks() {
+  const source = readFileSync(resolve("early-clicks.js"), "utf8");
+  const code = source.replace(/^\/\/[^\n]*|\/\*\*.*?\*\//gms, "").replace(/\s*\n\s*/g, "\n");
+  return `export default ${JSON.stringify(code.trim())};`;
+}
 
 export default defineNuxtModule({
   meta: { name: "experiment-middleware-tracker", configKey: "cachely", compatibility: { nuxt: ">=3.13.0" } },
@@ -21,6 +37,7 @@ export default defineNuxtModule({
     nuxt.options.build.transpile.push(resolve("../.."));
     addServerPlugin(resolve("nitro.mjs"));
     addServerImports([{ name: "useCachelyExperiments", from: resolve("nitro.mjs") }]);
+    addTemplate({ filename: "cachely-early-clicks.mjs", getContents: earlyClicks });
     addPlugin(resolve("plugin.server.mjs"));
     addPlugin(resolve("plugin.client.mjs"));
     addImports({ name: "useCachelyExperiments", from: resolve("composable.mjs") });

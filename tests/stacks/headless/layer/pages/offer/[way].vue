@@ -20,7 +20,7 @@ const side = way === "mismatched" && import.meta.server ? "server" : "";
   <main>
     <button class="cta" data-cachely-track="signup" data-cachely-experiment="homepage_copy">{{ home?.cta }}</button>
     <button id="intro" data-cachely-track="signup" data-cachely-experiment="intro_copy">{{ home?.intro }}</button>
-    <button id="unnamed" data-cachely-track="signup">Go</button>
+    <button id="unnamed" data-cachely-track="signup" data-cachely-meta-place="foot"><b>Go</b></button>
     <button id="refresh" @click="refresh()">Refresh</button>
     <p id="routed">{{ home?.routed }}</p>
     <p id="variant">{{ experiments.getAssignment("homepage_copy")?.variantKey }}</p>
