@@ -17,6 +17,7 @@ from .selectors import Selector, analyse
 from .source import CannotSplice, Source, Splice
 from .spans import Span, locate
 from .text_nodes import SetTextNode
+from .text_splice import text_splice
 from .tree import HTMLRule
 from .waits import Waits
 from .writing import splice_for
@@ -126,7 +127,10 @@ class _Batch:
             if replaced and replaced.room > 0:
                 old = span.element.attr(change.name.lower()) if isinstance(change, SetAttribute) else span.element.text
                 replaced.note(selector, change, old or "")
-            piece, is_sure = splice_for(self._source, span, change)
+            if isinstance(edit, SetTextNode):
+                piece, is_sure = text_splice(self._source, span, edit, change)
+            else:
+                piece, is_sure = splice_for(self._source, span, change)
             self._source.is_sure &= is_sure
             self._note(span, change, piece)
             made.append(piece)

@@ -19,17 +19,30 @@ class SetTextNode:
     text: str
 
     def __call__(self, node: "LexborNode") -> None:
-        if change := self.change(LexborView(node)):
-            change(node)
+        children = LexborView(node).children()
+        if (found := self.find(children)) is None:
+            return
+        at, new = found
+        if len(children) == 1:
+            SetText(new)(node)
+        else:
+            list(node.iter(include_text=True))[at].replace_with(new)
 
-    def change(self, element: NodeView) -> SetText | SetMarkup | None:
-        """Space at the ends stays, as it parts the text from its neighbours."""
-        children = element.children()
+    def find(self, children: list[NodeView | str]) -> tuple[int, str] | None:
+        """Which child it is, and its new text. Space at the ends stays, as it parts the text from its neighbours."""
         texts = [(at, child) for at, child in enumerate(children) if isinstance(child, str) and child.strip(SPACE)]
         if len(texts) < self.number:
             return None
         at, old = texts[self.number - 1]
-        children[at] = new = old[: len(old) - len(old.lstrip(SPACE))] + self.text + old[len(old.rstrip(SPACE)) :]
+        return at, old[: len(old) - len(old.lstrip(SPACE))] + self.text + old[len(old.rstrip(SPACE)) :]
+
+    def change(self, element: NodeView) -> SetText | SetMarkup | None:
+        """As a change of all that the element holds."""
+        children = element.children()
+        if (found := self.find(children)) is None:
+            return None
+        at, new = found
+        children[at] = new
         if len(children) == 1:
             return SetText(new)
         return SetMarkup("".join(escape(child) if isinstance(child, str) else child.html() for child in children))
