@@ -279,6 +279,15 @@ def test_who_is_not_counted(site):
     assert re.findall(r"\[experiment-middleware\] ([\w-]+)", site.server.log) == ["shared-page", "no-tracker"]
 
 
+def test_what_a_cached_route_calls_is_not_the_visitors(site):
+    with site.client() as client:
+        assert client.get("/api/front").json() == {"cta": "Sign up"}
+        assert not client.cookies
+        variant = rendered(client.get("/").text)
+    site.counts(exposures={variant: 1})
+    assert "shared-page" in site.server.log
+
+
 @pytest.mark.parametrize("way", ["routed", "in-browser"])
 def test_a_preview_link_to_the_site_shows_its_variant_and_counts_nobody(site, way):
     for variant in ("control", "trial"):

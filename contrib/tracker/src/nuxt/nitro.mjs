@@ -8,7 +8,8 @@ import { expectTrackers } from "../fetch.mjs";
 import { createCachelyServerTracker } from "../server.mjs";
 
 /** @typedef {(event: H3Event) => ServerTracker} TrackerFor */
-/** @type {AsyncLocalStorage<TrackerFor>} */
+/** @typedef {TrackerFor & { finish(): void }} Trackers */
+/** @type {AsyncLocalStorage<Trackers>} */
 const requests = new AsyncLocalStorage();
 
 /**
@@ -32,20 +33,21 @@ function createTrackerFor(event, shared) {
 }
 
 /**
- * @param {H3Event} outermost
- * @returns {TrackerFor & { finish(): void }}
+ * @param {H3Event} own
+ * @param {Trackers} [caller] Those of the request that made this one. Any request in that chain may be cached.
+ * @returns {Trackers}
  */
-function lazily(outermost) {
+function lazily(own, caller) {
   /** @type {ServerTracker | undefined} */
   let tracker;
   /** @param {H3Event} event */
   function trackerFor(event) {
-    const shared = sharing(event) || sharing(outermost);
+    const shared = sharing(event) || sharing(own);
     if (shared) return createTrackerFor(event, shared);
-    tracker ??= createTrackerFor(outermost, false);
+    tracker ??= caller ? caller(event) : createTrackerFor(own, false);
     return tracker;
   }
-  return Object.assign(trackerFor, { finish: () => tracker?.applyTo(outermost.node.res) });
+  return Object.assign(trackerFor, { finish: caller?.finish ?? (() => tracker?.applyTo(own.node.res)) });
 }
 
 /** @type {TrackerFor} */
@@ -61,7 +63,7 @@ export default function shareTrackers({ h3App, hooks }) {
   const { onError } = options;
   h3App.handler = Object.assign((/** @type {H3Event} */ event) => {
     const isInternal = "__unenv__" in event.node.req;
-    event.context.cachely = (isInternal && requests.getStore()) || lazily(event);
+    event.context.cachely = lazily(event, isInternal ? requests.getStore() : undefined);
     return requests.run(event.context.cachely, handler, event);
   }, handler);
   // The error page is rendered by a request of its own.

@@ -1,0 +1,1 @@
+export default defineEventHandler((): Promise<{ cta: string }> => $fetch("/api/kept"));

@@ -1,0 +1,1 @@
+export default defineCachedEventHandler((): Promise<{ cta: string }> => $fetch("/api/home"), { maxAge: 600 });
