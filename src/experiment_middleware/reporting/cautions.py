@@ -68,7 +68,8 @@ def warnings(plan: Plan, results: ResultsView) -> list[Caution]:
         if (variant.unchanged_share or 0) >= _MUCH_UNCHANGED:
             advice = (
                 f"{percent(variant.unchanged_share, 0)} of the views of “{variant.name}” were served unchanged, "
-                "which hides its effect. Check in its preview that its selector matches and its rewrites are ready."
+                "which hides its effect. Check in its preview that its selector matches and its rewrites are ready. "
+                "If only some of the route's queries have what it changes, target those."
             )
             found.append(Caution("A variant is not always applied", advice))
     return found + _unplaced_text(plan.experiment)
