@@ -12,7 +12,7 @@ from experiment_middleware.extension import Principal
 from tests.support.clients import PAGE
 from tests.support.editor import Editing
 from tests.support.reader import Reader, tree, values
-from tests.support.shop import ADMIN_KEY, always_trial
+from tests.support.shop import ADMIN_KEY, always_trial, in_code
 
 ACTIONS = ("preview", "save", "start", "toml", "wordings", "counts")
 SITE = "https://www.shop.example"
@@ -65,6 +65,25 @@ def test_the_editors_requests_count_nobody(open_shop):
     for path in ("/", "/thanks", "/track?name=signup"):
         browser.get(path, editing)
     assert [shop.total(name) for name in ("visitors", "exposures", "converters")] == [1, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("headers", "counts"),
+    [
+        ({"sec-fetch-dest": "script"}, False),
+        ({"accept": "image/avif,*/*"}, False),
+        ({"sec-fetch-dest": "document", "accept": "text/html,image/avif"}, True),
+        ({"sec-fetch-dest": "empty", "accept": "*/*"}, True),
+    ],
+)
+def test_while_the_editor_is_open_what_a_page_embeds_counts_nobody(open_shop, headers, counts):
+    shop = open_shop({"offer": in_code(route="/")})
+    for _ in range(150):  # past the first requests, which all go the long way
+        shop.browser().get("/")
+    before = shop.total("exposures", "offer")
+    for cookie, more in [("closed", 1), ("open", counts), ("closed", 1)]:
+        shop.browser().get("/", headers | {"cookie": f"a=b; xm_editor={cookie}"})
+        assert shop.total("exposures", "offer") == (before := before + more)
 
 
 def test_a_wildcard_route_asks_for_a_page(shop, reader):

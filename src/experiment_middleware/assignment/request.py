@@ -18,6 +18,7 @@ _FORMS = ("application/x-www-form-urlencoded", "multipart/form-data")
 # The host would compare these with the original, which the visitor has never seen.
 CONDITIONS = ("if-none-match", "if-modified-since", "if-match", "if-unmodified-since", "if-range", "range")
 EDITOR_HEADER = "x-experiments-editor"  # on all that the visual editor fetches; it can only leave its sender out
+EDITOR_COOKIE = "xm_editor=open"  # while the editor is open, for images and the like, which can carry no header
 VISITOR_HEADER = "x-cachely-visitor"  # with the default prefix
 UNUSUAL = (*CONDITIONS, *_PURPOSES, *_PREFETCH_FLAGS, *_SWAPS, EDITOR_HEADER, VISITOR_HEADER)
 
@@ -106,7 +107,14 @@ class Request(ABC):
         return not self.is_plain and any(map(self.header, _SWAPS))
 
     def is_editing(self) -> bool:
-        return not self.is_plain and bool(self.header(EDITOR_HEADER))
+        if not self.is_plain and self.header(EDITOR_HEADER):
+            return True
+        return EDITOR_COOKIE in self.header("cookie") and self._is_embedded()
+
+    def _is_embedded(self) -> bool:
+        """Neither a page nor a script's fetch, so that other tabs still count. Plain HTTP has only `Accept`."""
+        is_page_or_fetch = self.header("sec-fetch-dest") in ("", "document", "iframe", "frame", "empty")
+        return not is_page_or_fetch or self.header("accept").startswith(("image/", "text/css", "text/event-stream"))
 
     def is_asset(self) -> bool:
         """A wide route also matches images and downloads, which must keep their 304s and ranges."""

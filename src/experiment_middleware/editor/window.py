@@ -11,7 +11,7 @@ from pydantic_core import to_json
 from werkzeug.wrappers import Response
 
 from ..api.call import Call, Route
-from ..assignment.request import EDITOR_HEADER
+from ..assignment.request import EDITOR_COOKIE, EDITOR_HEADER
 from ..model.errors import NotFound
 from ..reporting.page import HEADERS, error_page
 from .access import EditorScreen
@@ -19,8 +19,9 @@ from .preview import MAX_OTHER_PAGES
 from .state import state_of
 
 # The frame inherits this policy, so it leaves scripts and styles to the site's. With `frame-src`, neither the frame nor
-# one inside it can load a page, which would count the editor as a visitor.
-_HEADERS = HEADERS | {"content-security-policy": "frame-ancestors 'none'; frame-src 'none'; form-action 'self'"}
+# one inside it can load a page, which would count the editor as a visitor. So would what a worker fetches.
+_POLICY = "frame-ancestors 'none'; frame-src 'none'; worker-src 'none'; form-action 'self'"
+_HEADERS = HEADERS | {"content-security-policy": _POLICY}
 _NONCE = re.compile(r"[A-Za-z0-9+/_=-]{8,200}")
 _TYPES = {"js": "text/javascript", "css": "text/css", "svg": "image/svg+xml"}
 
@@ -53,6 +54,7 @@ def show(has_pages: bool, call: Call) -> Response:
         "maxBytes": services.settings.max_body_size,
         "maxOtherPages": MAX_OTHER_PAGES,
         "header": EDITOR_HEADER,
+        "cookie": EDITOR_COOKIE,
         "token": screen.reader.form_token(who),
         "nonce": nonce,
     }

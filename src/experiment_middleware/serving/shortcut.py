@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..assignment.cookie import PENDING, PreparedTokens
 from ..assignment.hashing import BROWSER, draws, random_visitor
-from ..assignment.request import VISITOR_HEADER
+from ..assignment.request import EDITOR_COOKIE, VISITOR_HEADER
 from ..assignment.visitor import Visitor
 from ..catalog.snapshot import Match, Site
 from ..model.clock import now
@@ -39,6 +39,7 @@ CLIENT_HEADERS = (
     *("sec-fetch-mode", "sec-fetch-dest", "sec-fetch-site", "sec-fetch-storage-access"),
 )
 _PENDING = PENDING.encode()
+_EDITOR_COOKIE = EDITOR_COOKIE.encode()
 _MAX_REMEMBERED = 512
 _MAX_CLIENT_BYTES = 1024
 _new_tuple = tuple.__new__
@@ -77,6 +78,8 @@ class Shortcut:
         if self._has_own_prefix and exchange.read().header(self._identity.visitor_header):
             return False
         cookies, kind = glance
+        if cookies.count(_EDITOR_COOKIE):  # first, or its exclusion would be remembered for its kind of client
+            return False
         takes_part, edits, new_id, attributes = self._clients.get(kind) or self._learn_client(exchange, kind)
         if not takes_part or cookies.count(_PENDING):
             return False

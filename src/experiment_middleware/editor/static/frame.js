@@ -1,7 +1,7 @@
 // One showing of the page. It is written into a blank frame, so the site's rules against framing can stay as they are.
 import { byNumber, numberOf } from "./elements.js";
 import { trusted, underPolicies } from "./policy.js";
-import { setup } from "./server.js";
+import { keepOutOfCounts } from "./uncounted.js";
 
 const LOADING_WAIT = 3000;
 
@@ -46,10 +46,14 @@ export class Frame {
     const { document, history } = this.window;
     document.open();
     history.replaceState(null, "", this.page.url);
+    // Firefox resolves addresses against the editor's own until a <base> has come and gone.
+    document.appendChild(Object.assign(document.createElement("base"), { href: this.page.url })).remove();
     keepOutOfCounts(this.window);
     listen(this.window);
     const loaded = this.#loaded();
     this.element.addEventListener("load", () => this.document === document || onLeaving());
+    // Firefox keeps the document when leaving is refused, but reads no more of it.
+    this.window.addEventListener("beforeunload", () => document.readyState === "loading" && onLeaving());
     const policies = [...this.page.policies, ...(this.runsScripts ? [] : ["script-src 'none'"])];
     document.write(trusted(underPolicies(this.html, policies)));
     document.close();
@@ -82,28 +86,4 @@ export class Frame {
       setTimeout(resolve, LOADING_WAIT);
     });
   }
-}
-
-/**
- * The page's scripts may fetch other pages, or report events for an assignment that this browser got as a visitor.
- * @param {Window & typeof globalThis} window
- */
-function keepOutOfCounts(window) {
-  const { fetch, navigator, XMLHttpRequest } = window;
-  const { open } = XMLHttpRequest.prototype;
-  const resolved = (/** @type {string | URL} */ address) => new URL(address, window.document.baseURI);
-
-  window.fetch = async (...given) => {
-    const request = new window.Request(...given);
-    const url = resolved(request.url);
-    if (url.pathname.endsWith(setup.eventsPath)) return new window.Response(null, { status: 204 });
-    if (url.origin === location.origin) request.headers.set(setup.header, "1");
-    return fetch.call(window, request);
-  };
-  /** @type {(this: XMLHttpRequest, ...given: any[]) => void} */
-  XMLHttpRequest.prototype.open = function (...given) {
-    Reflect.apply(open, this, given);
-    if (resolved(given[1]).origin === location.origin) this.setRequestHeader(setup.header, "1");
-  };
-  navigator.sendBeacon = () => true;
 }

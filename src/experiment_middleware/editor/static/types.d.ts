@@ -1,6 +1,6 @@
 // What the editor's script and its server exchange. Only the type checker reads this.
 export type Rule = { select?: string; text?: string; html?: string; attribute?: string; [option: string]: unknown };
-export type Change = { rule: Rule; element?: number | null; isContent?: boolean };
+export type Change = { rule: Rule; element?: number | null; isContent?: boolean; isFresh?: boolean };
 export type Variant = {
   key: string;
   name: string;
@@ -59,6 +59,7 @@ export type Setup = {
   maxBytes: number;
   maxOtherPages: number;
   header: string;
+  cookie: string;
   token: string;
   nonce: string;
 };
