@@ -94,6 +94,7 @@ def test_the_keyboard_alone_does_it_all(open_editor, tab):
             tab.keyboard.press(name)
 
     def tab_to(name):
+        editor.settle()
         for _ in range(60):
             tab.keyboard.press("Tab")
             if tab.evaluate("document.activeElement.textContent") == name:
@@ -156,8 +157,7 @@ def test_a_wildcard_route_is_checked_on_other_pages_when_asked(open_editor, tab)
     editor.press("Check them")
     for words in ("h2.title", "Fits 1 of 2 other pages.", "Nothing to match on /blog/three."):
         editor.says(words)
-    tab.get_by_label("Page", exact=True).fill("/blog/two")
-    editor.press("Open")
+    editor.go_to("/blog/two")
     editor.shows("#two", "New")
 
 

@@ -84,10 +84,12 @@ def test_from_pages_on_another_host(open_shop, serve, tab):
 
 
 RESTLESS = """<!doctype html><html><head><title>Shop</title>
-<meta http-equiv="refresh" content="0; url=/refreshed"><link rel="prefetch" href="/prefetched"></head>
+<meta http-equiv="refresh" content="0; url=/refreshed"><link rel="prefetch" href="/prefetched">
+<link rel="preload" as="fetch" href="/preloaded"></head>
 <body><h1>Original</h1><a href="/linked" onpointerdown="fetch('/heard')" onclick="fetch('/heard')">Go</a>
 <form action="/sent"><button>Send</button></form><iframe src="/counted"></iframe>
 <script src="/_experiments/tracker.js"></script><script>
+  new Worker("/worker.js");
   const request = new XMLHttpRequest();
   request.open("GET", "/thanks");
   request.send();
@@ -121,6 +123,33 @@ def test_editing_counts_nobody_and_follows_nothing(open_shop, serve, tab, leavin
     assert {seen.path for seen in shop.host.seen} - {"/favicon.ico"} == {"/", "/counted", "/thanks"}
     assert [shop.total(name) for name in ("visitors", "exposures", "converters")] == [1, 1, 0]
     assert len(tab.context.pages) == 1
+
+
+PIXELS = """<!doctype html><title>Shop</title><h1>Original</h1>
+<img src="/track?name=signup&by=img" alt=""><img src="/counted?by=route" alt="">
+<p style="background: url('/track?name=signup&by=style')">Text</p>
+<script async src="/track?name=signup&by=tag"></script>
+<script>
+  new Image().src = "/track?name=signup&by=script";
+  new EventSource("/track?name=signup&by=stream");
+</script>"""
+
+
+def test_a_pixel_counts_a_visitor_and_not_the_editor(open_shop, serve, tab):
+    shop = open_shop({"headline": always_trial(route="/counted")}, reporting=True)
+    shop.pages["/"] = Page(PIXELS)
+    url = serve(shop)
+    tab.goto(f"{url}/counted")  # so this browser has an assignment that could convert
+    EditorTab.opened(tab, f"{url}/_experiments").settle()
+    senders = {"img", "route", "style", "tag", "script", "stream"}
+    eventually(lambda: {seen.query.get("by") for seen in shop.host.seen} >= senders)
+    tab.context.new_page().goto(f"{url}/counted")  # beside the editor, a page counts as ever
+    assert [shop.total(name) for name in ("visitors", "exposures", "converters")] == [1, 2, 0]
+    with tab.context.browser.new_context() as visitor:
+        other = visitor.new_page()
+        for path in ("/counted", "/"):
+            other.goto(url + path)
+        eventually(lambda: shop.total("converters") == 1)
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
+from tests.support.clients import Page
 from tests.support.editor_tab import HOME
 
 pytestmark = pytest.mark.parametrize("adapter", [("asgi", "")], ids=[""])
@@ -66,14 +67,12 @@ def test_removing_a_saved_change_moves_no_other(open_editor, tab):
 def test_one_variants_page_is_not_edited_as_anothers(open_editor, tab):
     _, editor = open_editor()
     editor.retype("h1", "For B")
-    held = []
-    tab.route("**/editor/preview", lambda route: held.append(route), times=1)
-    editor.press("Add a variant")
-    expect(tab.get_by_label("Text", exact=True)).to_be_disabled()
-    editor.page.locator("h1").click()
-    tab.keyboard.type("Lost")
-    editor.shows("h1", "For B")
-    held[0].continue_()
+    with editor.slow_preview():
+        editor.press("Add a variant")
+        expect(tab.get_by_label("Text", exact=True)).to_be_disabled()
+        editor.page.locator("h1").click()
+        tab.keyboard.type("Lost")
+        editor.shows("h1", "For B")
     editor.shows("h1", "Original")
 
 
@@ -105,3 +104,84 @@ def test_a_pasted_address_is_taken_as_its_path(open_editor, tab):
         expect(tab.get_by_label("Or reaching a page")).to_have_value("/thanks")
     editor.fill("Or reaching a page", "/thanks?x")
     editor.says("The goal's page must be a path")
+
+
+def test_what_is_put_back_as_it_was_is_no_change(open_editor, tab):
+    _, editor = open_editor(with_body("<h1>\n  Original\n</h1>"))
+    editor.retype("h1", "New")
+    editor.press("Save")
+    editor.says("Saved.")
+    tab.reload()
+    editor.retype("h1", "Original")
+    for text in ("Try it", "Join now"):
+        editor.retype("button", text)
+    tab.get_by_text("Class, style and markup").click()
+    for style in ("color: red", ""):
+        editor.fill("Style", style)
+    editor.select(".box b")
+    editor.press("Parent")
+    for markup in ("Bare", "<b>Boxed</b>"):
+        editor.fill("Markup inside", markup)
+    expect(tab.locator("#changes li")).to_have_count(0)
+    editor.press("Undo")
+    editor.shows(".box", "Bare")
+
+
+def test_the_space_that_parts_a_text_from_its_neighbour_stays(open_editor):
+    shop, editor = open_editor(with_body("<h1>Buy<em> now</em></h1>"))
+    for text in ("soon", "today"):
+        editor.retype("em", text)
+    assert "<h1>Buy<em> today</em></h1>" in editor.served(shop)
+
+
+def test_an_experiment_that_was_just_started_is_not_its_own_rival(open_editor, tab):
+    shop, editor = open_editor()
+    editor.retype("h1", "New")
+    editor.served(shop)
+    editor.retype("h1", "Newer")
+    editor.says("Heading: “Newer”")
+    expect(tab.locator("#changes")).not_to_contain_text("also testing")
+
+
+def test_another_page_takes_over_only_the_name_and_route_that_nobody_chose(open_editor, tab):
+    _, editor = open_editor(pages={path: Page(HOME) for path in ("/blog/one", "/blog/a@b")})
+    editor.go_to("/blog/one")
+    tab.get_by_text("Names and pages").click()
+    expect(tab.get_by_label("Runs on")).to_have_value("/blog/one")
+    editor.fill("Runs on", "/blog/a@*")
+    editor.says("does not run on this page")
+    editor.go_to("/blog/a%40b")
+    expect(tab.get_by_label("Runs on")).to_have_value("/blog/a@*")
+    expect(tab.get_by_label("Experiment", exact=True)).to_have_value("Page /blog/a%40b")
+    expect(tab.locator("#notes")).to_be_empty()
+
+
+def test_the_page_stays_editable_when_the_server_refuses_another(open_editor):
+    shop, editor = open_editor(pages={"/part": Page("<p>One</p><p>Two</p>")})
+    editor.go_to("/part")
+    editor.says("part of a page")
+    editor.retype("h1", "New")
+    assert "<h1>New</h1>" in editor.served(shop)
+
+
+def test_a_change_whose_element_is_gone_does_not_follow_to_another_page(open_editor, tab):
+    shop, editor = open_editor(pages={"/other": Page(HOME.replace("Original", "Other"))})
+    editor.select(".box b")
+    editor.press("Parent")
+    with editor.slow_preview():
+        editor.press("Hide it")
+        editor.page.locator(".box b").click()
+        tab.keyboard.type("Too late\n")
+    editor.says("Left out")
+    editor.go_to("/other")
+    editor.shows("h1", "Other")
+    assert "box" not in editor.served(shop)
+
+
+def test_the_goal_is_named_as_the_variant_shows_it(open_editor):
+    _, editor = open_editor()
+    editor.retype("button", "Try it")
+    editor.press("Make it the goal")
+    editor.says("A click on the button “Try it”")
+    editor.press("Original")
+    editor.says("A click on the button “Join now”")

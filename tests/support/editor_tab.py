@@ -1,5 +1,7 @@
 """The visual editor in a browser, as a person uses it."""
 
+from contextlib import contextmanager
+
 from playwright.sync_api import expect
 
 from .shop import ADMIN_KEY
@@ -16,6 +18,10 @@ HOME = f"""<!doctype html><html lang="en"><head><title>Shop</title></head><body>
 <img class="hero" src="/a.svg" srcset="/a.svg 1x" alt="A" width="40" height="40"></picture>
 <div class="box"><b>Boxed</b></div>
 </main></body></html>"""
+_HOLD_PREVIEWS = """() => {
+  const [send, released] = [fetch, new Promise((resolve) => (window.release = resolve))];
+  window.fetch = (url, options) => Promise.resolve(/preview$/.test(url) && released).then(() => send(url, options));
+}"""
 
 
 class EditorTab:
@@ -33,6 +39,20 @@ class EditorTab:
         self.tab.get_by_label("Page to open").fill(path)
         self.press("Open the editor")
         return self
+
+    def go_to(self, path):
+        self.settle()
+        self.tab.get_by_label("Page", exact=True).fill(path)
+        self.press("Open")
+        self.settle()
+
+    @contextmanager
+    def slow_preview(self):
+        """The server is asked for no preview until this ends."""
+        self.settle()
+        self.tab.evaluate(_HOLD_PREVIEWS)
+        yield
+        self.tab.evaluate("release()")
 
     def press(self, name):
         self.tab.get_by_role("button", name=name, exact=True).click()

@@ -13,6 +13,7 @@ from ..transforms.markup import is_fragment
 from ..transforms.protocol import Pending
 from ..transforms.rewriter import rewrite
 from ..transforms.rules import Transform
+from ..transforms.text_nodes import SPACE
 from ..transforms.tree import parse_tree
 from .features import NUMBER
 from .selectors import Proposer
@@ -20,9 +21,14 @@ from .selectors import Proposer
 if TYPE_CHECKING:
     from selectolax.lexbor import LexborHTMLParser, LexborNode
 
-_LOADERS = 'meta[http-equiv="refresh" i], link[rel~=prefetch i], link[rel~=prerender i], script[type=speculationrules]'
+_LOADERS = (
+    'meta[http-equiv="refresh" i], script[type=speculationrules], '
+    "link[rel~=prefetch i], link[rel~=prerender i], link[rel~=preload i][as=fetch i]"
+)
 # No other page may load. What a rule wrote gets the number 0, which tells it from what a script makes.
 _FOR_SHOWING = Transform(html=((_LOADERS, Remove()), (f"body :not([{NUMBER}])", SetAttribute(NUMBER, "0"))))
+_NUMBERS = re.compile(f' {NUMBER}="[0-9]+"')
+_SPACES = re.compile(f"[{SPACE}]+")
 
 
 class Document:
@@ -75,6 +81,17 @@ class Document:
     def element(self, number: int) -> "LexborNode | None":
         return self._tree.css_first(f'[{NUMBER}="{number}"]')
 
+    def looks(self, selector: str) -> list[object]:
+        """Equal for two pages where a visitor could not tell the elements that it selects apart."""
+        return [_looks(node) for node in self.nodes(selector)]
+
     def selectors(self, number: int) -> list[str]:
         """Best first. None if the element is not there."""
         return self._proposer.selectors(node) if (node := self.element(number)) else []
+
+
+def _looks(node: "LexborNode") -> object:
+    attributes = {name: value or "" for name, value in node.attributes.items()}
+    inside = _NUMBERS.sub("", node.inner_html or "").strip(SPACE)
+    is_preformatted = node.tag in ("pre", "code", "textarea") or "<pre" in inside
+    return {"class": "", "style": ""} | attributes, inside if is_preformatted else _SPACES.sub(" ", inside)

@@ -18,6 +18,7 @@ class Change(Value):
     rule: Rule
     element: _Number | None = None  # the one that was pointed at; its selector is then the server's to choose
     is_content: bool = False  # it stands for the variant's `content`, and so comes last
+    is_fresh: bool = False  # it was just made, and is dropped if it leaves its element as it was
 
     @property
     def is_orphaned(self) -> bool:

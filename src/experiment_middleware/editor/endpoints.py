@@ -6,13 +6,14 @@ from base64 import b64decode
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Annotated, Any
+from urllib.parse import unquote
 
 from pydantic import Field
 from werkzeug.wrappers import Response
 
 from ..api.call import Call, Route, json_response
 from ..api.endpoint import LARGE_BODY
-from ..assignment.routes import MAX_PATH_LENGTH, compile_glob
+from ..assignment.routes import MAX_PATH_LENGTH, RouteTable
 from ..model.errors import InvalidInput, TooLarge
 from ..model.fields import Id, Name, ShortText
 from ..model.rewrite import MAX_SOURCE_LENGTH
@@ -52,7 +53,7 @@ class _PreviewQuery(Value):
     draft: Draft
     variant: Annotated[int, Field(ge=0)]
     page: _Sent
-    path: Annotated[str, Field(max_length=MAX_PATH_LENGTH)]
+    path: Annotated[str, Field(max_length=3 * MAX_PATH_LENGTH)]  # as in a URL, like `paths`
     others: Annotated[tuple[_Sent, ...], Field(max_length=MAX_OTHER_PAGES + 1)] = ()  # and the same page, signed out
     paths: Annotated[tuple[str, ...], Field(max_length=MAX_PATHS)] = ()  # the answer says which are on the route
 
@@ -89,18 +90,16 @@ def preview(screen: EditorScreen, data: object) -> object:
         for variant, (_, checked) in zip(query.draft.variants, tried, strict=True)
     )
     draft = query.draft.but(variants=tuple(variants))
-    goal = trial.goal(draft, [page for page, _ in tried])
+    goal = trial.goal(draft, [page for page, _ in tried], query.variant)
     page, checked = tried[query.variant]
-    globs = [compile_glob(route) for route in query.draft.route]
+    route = RouteTable([(draft.route, draft)], bool)
     return {
         "html": page.for_showing(),
         "draft": draft.but(goal_click=goal and goal.selector),
         "changes": [item._asdict() for item in checked],
         "goal": goal and goal._asdict(),
-        "rivals": list(_rivals(screen, draft, query.path, trial.original)),
-        "onRoute": [
-            path for path in query.paths if len(path) <= MAX_PATH_LENGTH and any(glob.fullmatch(path) for glob in globs)
-        ],
+        "rivals": list(_rivals(screen, draft, unquote(query.path), trial.original)),
+        "onRoute": [path for path in query.paths if route.find(unquote(path))],
     }
 
 

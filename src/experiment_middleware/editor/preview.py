@@ -68,8 +68,10 @@ class Preview:
                 checked.append(Checked(change, [], []))
                 continue
             transform = self._compile(change.rule)
-            checked.append(self._checked(change, transform, page))
-            page = page.rewritten(transform)
+            after = page.rewritten(transform)
+            if not (change.is_fresh and _is_idle(transform, page, after)):
+                checked.append(self._checked(change.but(is_fresh=False), transform, page))
+                page = after
         return page, checked
 
     def selector(self, element: int, page: Document) -> str | None:
@@ -98,16 +100,18 @@ class Preview:
         elsewhere = [other.find(selector, first if len(elements) == 1 else None) for other in self._others]
         if first is None:
             return elsewhere, None, ""
-        return elsewhere, first.tag, " ".join(first.text().split())[:_NAMING_TEXT]
+        return elsewhere, first.tag, _naming_text(first)
 
-    def goal(self, draft: Draft, pages: list[Document]) -> Goal | None:
+    def goal(self, draft: Draft, pages: list[Document], shown: int) -> Goal | None:
         """The click goal's selector, and what it selects on each variant's page. It has to mean one element in all."""
         if not (draft.goal_element or draft.goal_click):
             return None
         selector = draft.goal_element and self._goal_selector(draft.goal_element, pages)
         selector = check_selector(selector or draft.goal_click, "goal_click")
         elements = [page.numbers(selector) for page in pages]
-        return Goal(selector, elements, *self._describe(selector, next(filter(None, elements), [])))
+        elsewhere, tag, text = self._describe(selector, next(filter(None, elements), []))
+        on_screen = pages[shown].nodes(selector)
+        return Goal(selector, elements, elsewhere, tag, _naming_text(on_screen[0]) if on_screen else text)
 
     def _goal_selector(self, element: int, pages: list[Document]) -> str | None:
         """The best for the original, unless a variant changes what that relies on."""
@@ -118,6 +122,15 @@ class Preview:
             if [page.numbers(selector) for page in pages] == wanted:
                 return selector
         return next(iter(best), None)
+
+
+def _is_idle(transform: Transform, before: Document, after: Document) -> bool:
+    looks = [(before.looks(selector), after.looks(selector)) for selector, _ in transform.html]
+    return any(old and old == new for old, new in looks)
+
+
+def _naming_text(node: "LexborNode") -> str:
+    return " ".join(node.text().split())[:_NAMING_TEXT]
 
 
 def _without_selector(rule: Mapping[str, Any]) -> dict[str, Any]:

@@ -75,12 +75,12 @@ export function withEdit(changes, edit, targetOf) {
   const content = changes.find((change) => change.isContent);
   const last = outdated.at(-1);
   if (last && last !== content && !edit.covers && last.rule.text_node === edit.rule.text_node) {
-    const replacement = { element: last.element, rule: { select: last.rule.select, ...edit.rule } };
+    const replacement = { element: last.element, rule: { select: last.rule.select, ...edit.rule }, isFresh: true };
     return changes.flatMap((change) => (change === last ? replacement : outdated.includes(change) ? [] : change));
   }
   const kept = changes.filter((change) => change !== content && !outdated.includes(change) && !isCovered(change));
   if (content && last === content) return [...kept, asContent(content, edit)];
-  return [...kept, { element: edit.element, rule: edit.rule }, ...(content ? [content] : [])];
+  return [...kept, { element: edit.element, rule: edit.rule, isFresh: true }, ...(content ? [content] : [])];
 }
 
 /**

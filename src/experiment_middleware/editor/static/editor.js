@@ -1,11 +1,11 @@
 // The draft, the page that it is tried on, and the server's preview of the two. The panel follows its "change" events.
 import { textEdits, withEdit, withoutChange } from "./changes.js";
-import { shortened } from "./dom.js";
 import { CLICKABLE, numberOf } from "./elements.js";
 import { History } from "./history.js";
 import { listenToFrame } from "./input.js";
+import { namedAfter, withoutNumbers } from "./opening.js";
 import { ask, setup } from "./server.js";
-import { decoded, fetchPage, pathOf } from "./site.js";
+import { fetchPage, pathOf } from "./site.js";
 import { Stage } from "./stage.js";
 
 /** @typedef {import("./types").Change} Change */
@@ -24,6 +24,7 @@ export class Editor extends EventTarget {
   /** @type {Page[]} */ others = [];
   /** @type {import("./types").Preview | null} */ preview = null;
   /** @type {Promise<unknown>} */ #previewing = Promise.resolve();
+  /** @type {Promise<unknown>} */ #opening = Promise.resolve();
   /** The one element that each stored rule was seen to select. @type {WeakMap<Change, number>} */
   #targets = new WeakMap();
   /** @param {Change} change */
@@ -79,33 +80,41 @@ export class Editor extends EventTarget {
     this.changed();
   }
 
+  /** One at a time, so that the last one asked for stays. @param {string} path */
+  open(path) {
+    this.#unanswered += 1;
+    this.changed();
+    this.#opening = this.#opening.catch(() => {}).then(() => this.#open(path));
+    return this.#opening.finally(() => (this.#unanswered -= 1));
+  }
+
   /** @param {string} path */
-  async open(path) {
+  async #open(path) {
     const [page, publicPage] = await Promise.all([fetchPage(path), fetchPage(path, "omit").catch(() => null)]);
-    await this.#previewing.catch(() => {});
+    await this.settle(true);
+    const before = { history: this.history, page: this.page, publicPage: this.publicPage, others: this.others };
     const follows = !this.stored.draft.id && !this.draft.variants.some(({ changes }) => changes.length);
-    // Numbers mean something only on their own page. The selectors stay.
-    const variants = this.draft.variants.map((variant) => ({
-      ...variant,
-      changes: variant.changes.map((change) => ({ ...change, element: null })),
-    }));
-    const draft = { ...this.draft, goalElement: null, variants };
-    if (follows) {
-      draft.route = [decoded(page.path).replaceAll("*", "%2A").replaceAll("{", "%7B").replaceAll("<", "%3C")];
-      draft.name = page.path === "/" ? "Home page" : shortened(`Page ${decoded(page.path)}`, 100);
-    }
-    this.history = new History(draft);
+    this.history = new History(withoutNumbers(follows ? namedAfter(this.draft, page, this.page) : this.draft));
     this.page = page;
     this.isStale = true;
     this.publicPage = publicPage?.path === page.path ? publicPage : null;
     this.others = this.others.filter((other) => other.path !== page.path);
-    await this.settle(true);
+    await this.settle(true).catch((error) => {
+      Object.assign(this, before); // the frame still shows that page, and a click there gives its numbers
+      this.#previewing = Promise.resolve();
+      throw error;
+    });
   }
 
   /** Resolves when the server has checked the draft as it is now. */
   async settle(again = false) {
     this.stage.endTyping();
     if (again) this.#previewing = this.#askPreview();
+    await this.#previewed();
+  }
+
+  /** Only the last answer counts: an earlier refusal may have been put right since. */
+  async #previewed() {
     for (let awaited = null; awaited !== this.#previewing; ) {
       awaited = this.#previewing;
       await awaited.catch(() => {});
@@ -116,7 +125,7 @@ export class Editor extends EventTarget {
   refresh() {
     this.index = Math.min(this.index, this.draft.variants.length - 1);
     this.#previewing = this.#askPreview();
-    this.attempt(() => this.#previewing);
+    this.attempt(() => this.#previewed());
     this.changed();
   }
 
@@ -126,12 +135,12 @@ export class Editor extends EventTarget {
     this.#unanswered += 1;
     /** @type {import("./types").Preview} */
     const preview = await ask("preview", {
-      draft,
+      draft: { ...draft, id: this.stored.draft.id },
       variant: index,
       page: page.sent,
-      path: decoded(page.path),
+      path: page.path,
       others: [...others.map(({ sent }) => sent), ...(publicPage ? [{ ...publicPage.sent, isSamePage: true }] : [])],
-      paths: [decoded(page.path), ...this.#linkedPaths()],
+      paths: [page.path, ...this.#linkedPaths()],
     }).finally(() => (this.#unanswered -= 1));
     if (draft !== this.draft || index !== this.index || page !== this.page) return;
     this.history.current = preview.draft;
@@ -146,7 +155,7 @@ export class Editor extends EventTarget {
   #linkedPaths() {
     const links = [...(this.stage.frame?.document?.links ?? [])].filter(({ href }) => URL.canParse(href));
     const paths = links.flatMap(({ href }) => pathOf(new URL(href)) ?? []);
-    return [...new Set(paths.map(decoded))].slice(0, MAX_LINKS);
+    return [...new Set(paths)].slice(0, MAX_LINKS);
   }
 
   /** @param {Partial<Draft>} fields */
@@ -194,7 +203,7 @@ export class Editor extends EventTarget {
   pickGoal() {
     const { stage } = this;
     stage.select(stage.selected?.closest(CLICKABLE) ?? stage.selected);
-    if (!stage.source) return;
+    if (!stage.source || stage.frame?.page !== this.page) return;
     stage.setMode("select");
     this.update({ goalElement: numberOf(stage.source), goalClick: null });
   }

@@ -65,7 +65,7 @@ export function partsOf(text) {
 /**
  * @typedef {object} PageText
  * @property {number} element its parent
- * @property {number | null} place its `text_node`, or null if it is all that its parent holds
+ * @property {number | null} place its `text_node`, or null if it can replace all that its parent holds
  * @property {string} value
  * @property {Text} source
  * @property {Text | null} shown null if a script has changed it
@@ -89,7 +89,7 @@ export function textsOf(source, page) {
     const shown = live ? ownTexts(live) : [];
     return ownTexts(holder).map((node, index) => ({
       element: numberOf(holder),
-      place: holder.childNodes.length > 1 ? index + 1 : null,
+      place: holder.childNodes.length > 1 || hasPartingSpace(node, live) ? index + 1 : null,
       value: holder.closest("pre") ? node.data.trim() : folded(node.data),
       source: node,
       shown: folded(shown[index]?.data ?? "") === folded(node.data) ? shown[index] : null,
@@ -98,6 +98,15 @@ export function textsOf(source, page) {
   const precedes = (/** @type {Node} */ one, /** @type {Node} */ other) =>
     one.compareDocumentPosition(other) & Node.DOCUMENT_POSITION_FOLLOWING;
   return texts.sort((one, other) => (precedes(one.source, other.source) ? -1 : 1));
+}
+
+/**
+ * As in `Buy<em> now</em>`.
+ * @param {Text} text
+ * @param {Element | null} holder on the screen
+ */
+function hasPartingSpace(text, holder) {
+  return partsOf(text.data)[1] !== text.data && holder !== null && getComputedStyle(holder).display === "inline";
 }
 
 /** @param {Element} element */

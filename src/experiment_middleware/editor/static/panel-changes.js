@@ -41,7 +41,7 @@ export function changesPanel(editor) {
     );
     part("no-changes").hidden = preview.changes.length > 0;
     fill("goal", [goalItem(editor)]);
-    const linked = preview.onRoute.filter((path) => path !== decoded(page.path) && !ACTIONS.test(path));
+    const linked = preview.onRoute.filter((path) => path !== page.path && !ACTIONS.test(path)).map(decoded);
     part("others").hidden = !(linked.length || draft.route.length > 1 || /[*<{:[]/.test(draft.route.join()));
     if (!control("other-paths").value) setValue("other-paths", linked.slice(0, setup.maxOtherPages).join("\n"));
   };

@@ -1,6 +1,7 @@
 // Save, preview, start and copy; then the first visitors.
 import { control, counted, fill, onClick, part } from "./dom.js";
 import { ask, setup } from "./server.js";
+import { addressOf } from "./site.js";
 
 /** @typedef {import("./editor.js").Editor} Editor */
 /** @typedef {import("./types").Draft} Draft */
@@ -43,7 +44,8 @@ async function save(editor) {
   editor.stored = await ask("save", forSaving(editor));
   // So that reloading opens what was saved.
   const variant = editor.isLocked ? "" : editor.variant.key;
-  const query = { experiment: String(editor.stored.draft.id), path: control("path").value, variant };
+  const path = editor.page ? addressOf(editor.page) : setup.path;
+  const query = { experiment: String(editor.stored.draft.id), path, variant };
   history.replaceState(null, "", `?${new URLSearchParams(query)}`);
 }
 
@@ -87,7 +89,8 @@ async function copy(editor) {
   control("toml-text").value = toml;
   fill("toml-note", ["Copy this into your experiments file."]);
   /** @type {HTMLDialogElement} */ (part("toml")).showModal();
-  control("toml-text").select();
+  control("toml-text").setSelectionRange(0, toml.length, "backward");
+  control("toml-text").scrollTop = 0;
   // Plain HTTP has no clipboard, and a browser may refuse it.
   navigator.clipboard?.writeText(toml).then(
     () => fill("toml-note", ["It is on the clipboard. Paste it into your experiments file."]),

@@ -1,6 +1,6 @@
 // The switch between variants, their names, and what holds for the whole page.
 import { fill, lines, make, onClick, onValue, part, setValue, warnings } from "./dom.js";
-import { asRoute, decoded } from "./site.js";
+import { asRoute } from "./site.js";
 
 /** @typedef {import("./editor.js").Editor} Editor */
 
@@ -56,7 +56,7 @@ function notes({ page, preview, stage, stored, variant, isLocked }) {
       "The TOML file owns this experiment. Try changes here, then copy them as TOML.",
     stored.isPromoted && "Its winner is promoted, so the page has the winner's changes whichever variant you choose.",
     stored.status === "archived" && "This experiment is archived, so changes cannot be saved.",
-    page && preview && !preview.onRoute.includes(decoded(page.path)) && "The experiment does not run on this page.",
+    page && preview && !preview.onRoute.includes(page.path) && "The experiment does not run on this page.",
     page?.forbidsChanges && "This page is sent with “Cache-Control: no-transform”, so visitors get it unchanged.",
     stage.hasTriedToLeave && "A script tried to leave this page, so it is shown without its scripts.",
     stage.mode === "use" && "Clicks reach the page now, to open a menu. Links and forms stay off. Esc ends this.",

@@ -19,6 +19,9 @@ export function decoded(path) {
   }
 }
 
+/** As it is typed. @param {import("./types").Page} page */
+export const addressOf = ({ path, url }) => decoded(path) + url.search;
+
 /** People paste whole addresses, and leave out the first slash. @param {string} typed */
 export function asRoute(typed) {
   const path = URL.canParse(typed) ? pathOf(new URL(typed)) : null;

@@ -1,6 +1,6 @@
 // The address, the width, and undo.
 import { control, fill, onClick, part, setValue } from "./dom.js";
-import { decoded } from "./site.js";
+import { addressOf } from "./site.js";
 
 /** @type {Record<string, number>} */
 const WIDTHS = { desktop: 1440, phone: 390 };
@@ -33,9 +33,12 @@ export function toolbar(editor) {
   onClick("undo", () => editor.step(-1));
   onClick("redo", () => editor.step(1));
 
+  let named = editor.page;
   return () => {
-    const { page, problem } = editor;
-    if (page) setValue("path", decoded(page.path) + page.url.search);
+    const { problem } = editor;
+    const page = stage.frame?.page;
+    if (page && page !== named) setValue("path", addressOf(page));
+    named = page ?? null;
     part("interact").ariaPressed = String(stage.mode === "use");
     part("scripts").ariaPressed = String(stage.runsScripts);
     control("undo").disabled = !editor.history.canStep(-1);
