@@ -1,13 +1,1 @@
-import pytest
-
-from tests.support.reader import Reader
-
-
-@pytest.fixture
-def shop(open_shop):
-    return open_shop(reporting=True)
-
-
-@pytest.fixture
-def reader(shop):
-    return Reader(shop).sign_in()
+from tests.reporting.conftest import reader, shop  # noqa: F401

@@ -1,6 +1,7 @@
 """Someone who knows no CSS takes a stock Wagtail site from signing in to its first counted visitor."""
 
 import time
+from contextlib import contextmanager
 
 from playwright.sync_api import expect
 
@@ -15,8 +16,12 @@ DEADLINE = 120
 HEADLINE, BUTTON = "Your site is ready to hatch", "Start writing"
 
 
+@contextmanager
 def visit_until_changed(chromium, url):  # noqa: F811
-    """New visitors come until one gets the variant, and clicks its button. Returns how many came."""
+    """New visitors come until one gets the variant, and clicks its button. Gives how many came.
+
+    That one's browser stays open, or it might not have sent the click yet.
+    """
     for count in range(1, 40):
         with chromium.new_context() as context:
             visitor = context.new_page()
@@ -25,8 +30,8 @@ def visit_until_changed(chromium, url):  # noqa: F811
                 expect(visitor.get_by_role("link", name=BUTTON).locator("svg")).to_be_visible()
                 visitor.get_by_role("link", name=BUTTON).click()
                 visitor.wait_for_url("**/admin/login/**")
-                visitor.wait_for_load_state("networkidle")
-                return count
+                yield count
+                return
     raise AssertionError("nobody got the variant")
 
 
@@ -58,8 +63,8 @@ def test_from_signing_in_to_the_first_visitor(tmp_path, chromium):  # noqa: F811
         editor.start()
         editor.says("Waiting for the first visitor")
 
-        visitors = visit_until_changed(chromium, server.url)
-        editor.says(f"{visitors} visitor{'s' * (visitors > 1)} so far, and 1 reached the goal")
+        with visit_until_changed(chromium, server.url) as visitors:
+            editor.says(f"{visitors} visitor{'s' * (visitors > 1)} so far, and 1 reached the goal")
         print(f"The walk took {(seconds := time.monotonic() - began):.0f} s")
     assert seconds < DEADLINE
     assert results(stack, "home-page") == (visitors, 1)
