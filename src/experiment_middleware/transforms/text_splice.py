@@ -16,7 +16,7 @@ from .spans import Span, locate
 from .text_nodes import SPACE, SetTextNode
 from .writing import splice_for
 
-_between_comments = re.compile(rf"(?:{COMMENT}|<[!?][^>]*+>)|(?P<text>(?:[^<]++|<(?![!?]))++)", re.S).finditer
+_between_comments = re.compile(rf"(?:{COMMENT}|<[!?][^>]*+>)|(?P<text>(?>(?:[^<]++|<(?![!?]))+))", re.S).finditer
 
 
 def text_splice(source: Source, span: Span, edit: SetTextNode, whole: Change) -> tuple[Splice, bool]:
