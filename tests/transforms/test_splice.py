@@ -125,6 +125,7 @@ def test_a_rule_sees_what_an_earlier_one_wrote(end, first, second, after):
         ("<hr class=a>", TEXT),
         ("<div class=a>joined</i> up<br></div>", {"text_node": 1, **TEXT}),
         ("<div class=a>1<table>moved out<tr></table></div>", {"text_node": 1, **TEXT}),
+        ("<pre class=a>\r&#13;1</pre>", {"text_node": 1, **TEXT}),
         ("<pre class=a>1<br></pre>", {"text_node": 1, "text": "\nN"}),
         ("<table>moved out<b class=a></b>\n", REMOVE),
         ("<table> <b class=a></b>moved out", REMOVE),
@@ -166,6 +167,12 @@ def test_bytes_are_kept_in_every_charset(charset, codec, other, filler):
 
     rules = compiled([{"select": "h1", "text": "New"}, {"select": "hr", **REMOVE}])
     assert rewrite(page("a", "<hr>"), f"text/html; charset={charset}", "html", [rules]) == page("New", "")
+
+
+@pytest.mark.parametrize(("text", "after"), [("N", "N<BR>c"), ("", "<BR>c")])
+def test_the_texts_beside_a_removed_element_become_one(text, after):
+    rules = [{"select": "i", **REMOVE}, {"select": "p", "text_node": 1, "text": text}]
+    assert check("<!doctype html><p>a<i>x</i>b<BR>c</p>", rules).decode() == f"<!doctype html><p>{after}</p>"
 
 
 def test_forms_in_a_fragment_are_read_as_lexbor_reads_them():

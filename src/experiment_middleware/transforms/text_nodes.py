@@ -1,6 +1,7 @@
 """A `text` rule with `text_node`: it changes one of an element's own texts, and keeps the icons and links beside it."""
 
 from dataclasses import dataclass
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 from .edits import SetMarkup, SetText
@@ -19,6 +20,7 @@ class SetTextNode:
     text: str
 
     def __call__(self, node: "LexborNode") -> None:
+        _join_texts(node)
         children = LexborView(node).children()
         if (found := self.find(children)) is None:
             return
@@ -46,3 +48,13 @@ class SetTextNode:
         if len(children) == 1:
             return SetText(new)
         return SetMarkup("".join(escape(child) if isinstance(child, str) else child.html() for child in children))
+
+
+def _join_texts(node: "LexborNode") -> None:
+    """Those on both sides of a removed element are one text in the source, and to the visual editor."""
+    for is_text, run in groupby(list(node.iter(include_text=True)), lambda child: child.is_text_node):
+        first, *rest = run
+        if is_text and rest:
+            first.replace_with("".join(text.text_content or "" for text in (first, *rest)))
+            for text in rest:
+                text.decompose()

@@ -9,7 +9,7 @@ from html import unescape
 
 from turbohtml import Element, Node, Text
 
-from .edits import Change, SetText
+from .edits import Change
 from .markup import COMMENT, RAW_TEXT, TABLE_STRUCTURE, escape
 from .source import Source, Splice
 from .spans import Span, locate
@@ -25,8 +25,7 @@ def text_splice(source: Source, span: Span, edit: SetTextNode, whole: Change) ->
     found = edit.find(source.view(element).children())
     place = _place(source, span, element[found[0]]) if found and element.tag not in RAW_TEXT else None
     if place is None:
-        piece, is_sure = splice_for(source, span, whole)
-        return piece, is_sure and isinstance(whole, SetText)
+        return splice_for(source, span, whole)[0], False
     # A parser treats space unlike words: <pre> drops a first newline, and a table keeps space that it finds.
     is_words = edit.text[:1] not in SPACE and "\0" not in edit.text
     is_plain = element.tag not in TABLE_STRUCTURE and element.tag != "plaintext"
