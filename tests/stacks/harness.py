@@ -7,6 +7,7 @@ assert counted(database) == (120, 30)
 
 import json
 import os
+import re
 import shlex
 import signal
 import subprocess
@@ -73,9 +74,24 @@ class Program:
 
     def is_ready(self):
         """One worker can answer while another loads the app, and one of Granian's misses a SIGTERM until it has."""
-        words = self.process.args
-        awaited = int(words[words.index("--workers") + 1]) if words[0] == "granian" and "--workers" in words else 0
+        awaited = self._number("--workers", 0) if self.process.args[0] == "granian" else 0
         return self.answers() and self.log.count("Started worker-") >= awaited
+
+    def wait_until_idle(self):
+        """uWSGI answers a moment before it calls a worker idle, and runs no exit handler in a busy one.
+
+        With any app, it also fails to stop a worker that it is replacing when the signal comes.
+        """
+        if self.process.args[0] == "uwsgi":
+            eventually(lambda: self.is_asleep() and self._has_all_uwsgi_workers() and self.is_asleep(), 60)
+
+    def _has_all_uwsgi_workers(self):
+        leaving = {int(pid) for pid in re.findall(r"The work of process (\d+) is done", self.log)}
+        return len(self.pids() - leaving) == self._number("--processes", 1) + ("--master" in self.process.args)
+
+    def _number(self, option, default):
+        words = self.process.args
+        return int(words[words.index(option) + 1]) if option in words else default
 
     def stop(self, how=signal.SIGTERM, *, group=False):
         (os.killpg if group else os.kill)(self.process.pid, how)
@@ -130,6 +146,7 @@ class Stack:
             eventually(server.is_ready, 120)
             yield server
             if server.process.poll() is None:
+                server.wait_until_idle()
                 server.stop()
 
 

@@ -95,7 +95,7 @@ def test_two_hundred_visit_and_fifty_buy(tmp_path):
             stack.serving(UWSGI + "mysite.wsgi --master --processes 4 --enable-threads --die-on-term") as server,
         ):
             browse(server.url, VISITORS, BUYERS, buy=sign_in_and_buy)
-            eventually(server.is_asleep)
+            server.wait_until_idle()
             server.stop(signal.SIGTERM)
             eventually(lambda: jobs.log.count("Job OK") == BUYERS, 180)
             jobs.stop(signal.SIGTERM)
