@@ -1,7 +1,9 @@
 """Each server is stopped, reloaded or recycled with a full queue. docs/deployment.md has the table."""
 
+import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import pytest
 
@@ -9,6 +11,7 @@ from tests.stacks.harness import Stack, browse, browser, counted
 from tests.support.processes import eventually
 
 UWSGI = "uwsgi --http-socket 127.0.0.1:{port} --virtualenv {venv} --need-app --disable-logging --module "
+HOOK = "--hook-master-start 'unix_signal:15 gracefully_kill_them_all'"
 GRANIAN = "granian --host 127.0.0.1 --port {port} "
 GUNICORN = "gunicorn --bind 127.0.0.1:{port} --no-control-socket "
 UVICORN = "uvicorn --port {port} --no-access-log "
@@ -67,17 +70,10 @@ def pid_of(server):
         return int(client.get("/pid").text)
 
 
-def wait_until_idle(server):
-    """uWSGI answers a moment before it calls a worker idle, and runs no exit handler in a busy one."""
-    if "uwsgi" in server.process.args[0]:
-        eventually(server.is_asleep)
-
-
 @pytest.mark.parametrize("command", STOPPED.values(), ids=STOPPED)
 def test_a_stop_loses_nothing(stack, command):
     with stack.serving(command) as server:
         browse(server.url, visitors=120, purchases=30)
-        wait_until_idle(server)
     assert counted(stack.database) == (120, 30)
     assert not [warning for warning in OUR_WARNINGS if warning in server.log]
 
@@ -85,14 +81,57 @@ def test_a_stop_loses_nothing(stack, command):
 def test_uwsgi_without_a_master_loses_nothing_if_each_process_is_stopped(stack):
     with stack.serving(UWSGI + "on_flask --processes 3 --die-on-term") as server:
         browse(server.url, visitors=120, purchases=30)
-        wait_until_idle(server)
+        server.wait_until_idle()
         server.stop(group=True)
     assert counted(stack.database) == (120, 30)
 
 
+@pytest.mark.parametrize(
+    ("options", "how"),
+    [
+        ("--die-on-term", signal.SIGTERM),
+        ("--die-on-term --lazy-apps", signal.SIGTERM),
+        (HOOK, signal.SIGTERM),
+        ("", signal.SIGINT),
+    ],
+    ids=["systemd", "systemd-lazy-apps", "systemd-hook", "ctrl-c"],
+)
+def test_uwsgi_loses_nothing_if_workers_are_signalled_beside_their_master(stack, options, how):
+    with stack.serving(f"{UWSGI}on_flask --master --processes 4 {options}") as server:
+        browse(server.url, visitors=120, purchases=30)
+        server.wait_until_idle()
+        for pid in [server.process.pid, *server.pids() - {server.process.pid}]:
+            with suppress(ProcessLookupError):
+                os.kill(pid, how)
+        server.wait_for_end()
+    assert counted(stack.database) == (120, 30)
+    assert not [warning for warning in OUR_WARNINGS if warning in server.log]
+
+
+@pytest.mark.parametrize(
+    "options", ["--die-on-term", "--die-on-term --threads 2", HOOK], ids=["plain", "threads", "hook"]
+)
+def test_uwsgi_loses_nothing_if_a_stop_finds_a_worker_being_recycled(stack, options):
+    command = f"{UWSGI}on_flask --master --max-requests 30 --min-worker-lifetime 0 {options}"
+    with stack.serving(command, EXIT_WAITS_FOR="signalled") as server:
+        browse(server.url, visitors=15, purchases=5)
+        for _ in range(30):
+            eventually(server.is_asleep)
+            if "is done" in server.log:
+                break
+            pid_of(server)
+        eventually((stack.folder / "exiting").exists)
+        server.process.terminate()
+        eventually(
+            lambda: ("SIGTERM received" in server.log or "shutdown triggered" in server.log) and server.is_asleep()
+        )
+        (stack.folder / "signalled").touch()
+        server.wait_for_end()
+    assert counted(stack.database) == (15, 5)
+
+
 def test_uwsgi_with_the_manuals_hook_loses_nothing_of_a_busy_worker(stack):
-    hook = "--hook-master-start 'unix_signal:15 gracefully_kill_them_all'"
-    with stack.serving(f"{UWSGI}on_flask --master {hook}") as server, ThreadPoolExecutor(1) as pool:
+    with stack.serving(f"{UWSGI}on_flask --master {HOOK}") as server, ThreadPoolExecutor(1) as pool:
         browse(server.url, visitors=19, purchases=5)
         last = pool.submit(browse, server.url, 1, 1, buy=lambda client, _: client.get("/buy-slowly"))
         eventually((stack.folder / "busy").exists)
@@ -115,14 +154,14 @@ def test_granian_with_the_manuals_timeout_stops_while_a_worker_is_loading(stack)
 def test_a_reload_loses_nothing(stack, command, reload):
     with stack.serving(command) as server:
         browse(server.url, visitors=60, purchases=15)
-        wait_until_idle(server)
+        server.wait_until_idle()
         old = pid_of(server)
-        wait_until_idle(server)
+        server.wait_until_idle()
         server.process.send_signal(reload)
         eventually(lambda: old not in server.pids() and counted(stack.database) == (60, 15), 90)
         eventually(server.answers, 90)
         browse(server.url, visitors=60, purchases=15)
-        wait_until_idle(server)
+        server.wait_until_idle()
         server.stop(signal.SIGINT if command.startswith("uwsgi") else signal.SIGTERM)
     assert counted(stack.database) == (120, 30)
 
@@ -133,7 +172,6 @@ def test_recycled_workers_lose_nothing(stack, command):
         first = pid_of(server)
         browse(server.url, visitors=120, purchases=30, at_once=2)
         eventually(lambda: first not in server.pids())
-        wait_until_idle(server)
     assert counted(stack.database) == (120, 30)
 
 

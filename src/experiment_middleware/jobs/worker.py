@@ -12,6 +12,7 @@ from ..runtime import shutdown
 from ..runtime.health import Health
 from ..runtime.listeners import Listeners
 from ..runtime.process import Process
+from ..threads import start_thread
 from .observing import Observing
 
 FLUSH_SECONDS = 10.0
@@ -106,12 +107,10 @@ class Worker:
         self._process.check()
         with self._lock:
             if self._thread is None and self._background and not self._closed:
-                thread = threading.Thread(target=self._run, name="experiments-worker", daemon=True)
                 try:
-                    thread.start()
+                    self._thread = start_thread("worker", self._run)
                 except RuntimeError:  # the interpreter is exiting, or the process has all the threads that it may
                     return False
-                self._thread = thread
                 self._cancel_exit = shutdown.at_exit(self._at_exit)
         return self._thread is not None and not self._closed
 

@@ -1,10 +1,12 @@
 """Lets a caller stop waiting for a call that blocks."""
 
-import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextvars import copy_context
+from functools import partial
 from typing import TypeVar
+
+from ..threads import start_thread
 
 Result = TypeVar("Result")
 
@@ -19,5 +21,5 @@ def in_thread(call: Callable[[], Result]) -> Future[Result]:
         except BaseException as error:
             future.set_exception(error)
 
-    threading.Thread(target=copy_context().run, args=[run], name="experiments-model-call", daemon=True).start()
+    start_thread("model-call", partial(copy_context().run, run))
     return future

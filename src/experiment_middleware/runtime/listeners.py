@@ -6,6 +6,7 @@ from typing import Any
 
 import pluggy
 
+from ..threads import start_thread
 from .health import Health
 
 MAX_WAITING = 1000  # calls, each with a whole batch
@@ -44,13 +45,11 @@ class Listeners:
             self._calls.append((listener, arguments))
             if self._thread is not None:
                 return
-            thread = threading.Thread(target=self._run, name="experiments-listeners", daemon=True)
             try:
-                thread.start()
+                self._thread = start_thread("listeners", self._run)
             except RuntimeError:  # the interpreter is exiting, and starts no more threads
                 self._calls.pop()
             else:
-                self._thread = thread
                 return
         self._call(listener, arguments)
 

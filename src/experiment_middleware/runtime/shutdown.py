@@ -13,6 +13,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 
+from . import uwsgi_exit
 from .health import log
 
 _SIGTERM_SECONDS = 15  # longer than storing the queue may take
@@ -38,19 +39,8 @@ def at_exit(stop: Callable[[], None]) -> Callable[[], None]:
     if (util := sys.modules.get("multiprocessing.util")) and sys.modules["multiprocessing"].parent_process():
         util.Finalize(None, call, exitpriority=0)  # a forked child, such as Granian's workers, runs no `atexit`
     if uwsgi := sys.modules.get("uwsgi"):  # all that it runs with `skip-atexit-teardown` or `gevent`
-        vars(uwsgi)["atexit"] = _in_turn(getattr(uwsgi, "atexit", None), call)
+        uwsgi_exit.at_exit(uwsgi, call)
     return cancel
-
-
-def _in_turn(hosts: Callable[[], None] | None, ours: Callable[[], None]) -> Callable[[], None]:
-    def both() -> None:
-        try:
-            if hosts:
-                hosts()
-        finally:
-            ours()
-
-    return both
 
 
 def before_sigterm(finish: Callable[[], None]) -> None:
@@ -120,7 +110,7 @@ def check_uwsgi() -> None:
     elif "gracefully_kill_them_all" not in str(uwsgi.opt.get("hook-master-start")):
         log.warning(
             "a uWSGI worker that SIGTERM finds in a request loses its last quarter second of exposures and events; "
-            "set master, and hook-master-start = unix_signal:15 gracefully_kill_them_all"
+            "set master, hook-master-start = unix_signal:15 gracefully_kill_them_all, and in systemd KillMode=mixed"
         )
 
 

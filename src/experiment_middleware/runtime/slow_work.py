@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Protocol
 
+from ..threads import start_thread
 from .health import Health
 
 _REST_SECONDS = 0.5
@@ -64,9 +65,7 @@ class SlowWork:
         if not self._background:
             self._run(due)
         elif due:
-            thread = threading.Thread(target=self._run, args=[due], name="experiments-slow-work", daemon=True)
-            thread.start()
-            self._thread = thread
+            self._thread = start_thread("slow-work", lambda: self._run(due))
 
     def close(self, timeout: float) -> None:
         self._closed = True

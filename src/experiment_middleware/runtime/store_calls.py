@@ -8,6 +8,7 @@ from concurrent.futures import Future
 from typing import Generic, TypeVar
 
 from ..model.errors import StoreUnavailable
+from ..threads import start_thread
 
 Call = TypeVar("Call")
 Result = TypeVar("Result")
@@ -65,7 +66,7 @@ class StoreCalls(Generic[Call, Result]):
     def _start(self, answer: Future[Result]) -> None:
         """Outside the lock: under gevent, starting a thread lets other greenlets run."""
         try:
-            threading.Thread(target=self._run, name=f"experiments-{self._name}", daemon=True).start()
+            start_thread(self._name, self._run)
         except RuntimeError:
             self._running = False
             answer.cancel()

@@ -18,3 +18,14 @@ if seconds := os.environ.get("SECOND_WORKER_LOADS_FOR"):
     except FileExistsError:
         Path("second-worker").touch()
         time.sleep(float(seconds))
+
+if name := os.environ.get("EXIT_WAITS_FOR"):
+    import uwsgi
+
+    def wait_for_file():
+        Path("exiting").touch()
+        deadline = time.monotonic() + 50
+        while not Path(name).exists() and time.monotonic() < deadline:
+            time.sleep(0.1)
+
+    uwsgi.atexit = wait_for_file

@@ -6,6 +6,8 @@ import threading
 import time
 from collections.abc import Callable
 
+from experiment_middleware.threads import start_thread
+
 _SECONDS = 1.0
 
 
@@ -34,7 +36,7 @@ class Copier:
         self._start_thread()
 
     def _start_thread(self) -> None:
-        threading.Thread(target=self._run, name="experiments-prometheus", daemon=True).start()
+        start_thread("prometheus", self._run)
 
     def _run(self) -> None:
         while True:

@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from ...threads import start_thread
+
 _TICK_SECONDS = 0.25
 
 
@@ -77,10 +79,8 @@ class Watchdog:
 
     def _start(self) -> None:
         if self._thread is None:
-            thread = threading.Thread(target=self._run, name="experiments-deadlines", daemon=True)
             with suppress(RuntimeError):  # none can start while the interpreter exits
-                thread.start()
-                self._thread = thread
+                self._thread = start_thread("deadlines", self._run)
 
     def _run(self) -> None:
         with self._changed:
